@@ -1,0 +1,29 @@
+"""Bayesian imputation of fish life-history traits.
+
+The names in ``__all__`` are the public API; every submodule but ``lhbayes.figures`` is internal.
+Names load on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "errors",
+    "LhbayesWarning": "errors",
+    "Observations": "tables.observations",
+    "Prediction": "prediction.draws",
+    "Trait": "traits",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lhbayes' has no attribute {name!r}")
+    return getattr(import_module(f"lhbayes.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Population dynamics in plain NumPy, vectorised over draws."""

@@ -1,0 +1,1 @@
+"""Sampling, fits and their files, and the review of convergence."""

@@ -1,0 +1,1 @@
+"""Run specifications, priors and the PyMC builders."""

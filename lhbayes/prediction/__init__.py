@@ -1,0 +1,1 @@
+"""Predictions for named taxa, from the atlas, a fit or the stepwise method."""

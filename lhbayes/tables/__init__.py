@@ -1,0 +1,1 @@
+"""Users' files and the public data sets, read into Observations."""

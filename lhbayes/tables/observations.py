@@ -1,0 +1,60 @@
+"""What every reader returns and every model takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lhbayes.traits import Trait
+
+RANKS = ("class", "order", "family", "genus", "species")
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Checked study-level records.
+
+    ``table`` has one row for each record and a default index. Its columns are the ``levels`` (text,
+    broadest first, never blank), the ``covariates`` (text or numbers, never blank), ``source`` (the
+    study, or ""), ``row`` (the row in the file) and the ``traits`` (natural units, strictly inside each
+    trait's support, NaN for a gap). A row with no value at all lists a group that is to be predicted.
+
+    ``origin`` names the file or data set without its folder, ``credit`` gives its citation and terms,
+    and ``notes`` say what was changed, left out or doubted on the way in.
+    """
+
+    table: pd.DataFrame
+    levels: tuple[str, ...]
+    traits: tuple[Trait, ...]
+    covariates: tuple[str, ...] = ()
+    origin: str = "table"
+    credit: str = ""
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def trait_names(self) -> list[str]:
+        return [trait.name for trait in self.traits]
+
+    def linked(self) -> NDArray[np.float64]:
+        """The values on each trait's link scale, records by traits."""
+        return np.column_stack([trait.to_link(self.table[trait.name]) for trait in self.traits])
+
+
+@dataclass(frozen=True, eq=False)
+class StockSeries:
+    """Checked spawner and recruit series.
+
+    ``stocks`` has one row for each stock: ``stock``, ``species``, whichever other ranks are known ("" where
+    not), ``m`` (NaN only for fish that spawn once), ``spr0`` (unfished spawners per recruit, in the units
+    of ssb / recruits) and ``spawns_once``. ``series`` has ``stock``, ``year``, ``ssb`` and ``recruits``, all
+    positive, sorted by year within the order of ``stocks``, with recruits aligned to their spawning year.
+    """
+
+    stocks: pd.DataFrame
+    series: pd.DataFrame
+    origin: str = "table"
+    credit: str = ""
+    simulated: bool = False
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,97 @@
+"""Each trait once: its name, unit, link, plausible range and aliases."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Link = Literal["log", "logit", "identity", "survival"]
+
+# M = 4.3 / max_age (Kenchington 2014), which Horswill et al. 2019 use to turn longevity into survival.
+LONGEVITY_CONSTANT = 4.3
+
+
+@dataclass(frozen=True)
+class Trait:
+    """A life-history trait and the scale on which it is modelled.
+
+    ``link`` is ``log``, ``identity``, ``logit`` (between ``bounds``) or ``survival``, which reads a
+    maximum age as logit(exp(-4.3 / age)). Values outside ``plausible`` draw a warning.
+    """
+
+    name: str
+    unit: str = ""
+    link: Link = "log"
+    label: str = ""
+    plausible: tuple[float, float] = (-inf, inf)
+    bounds: tuple[float, float] = (0.0, 1.0)
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The open interval of values that the link can take."""
+        if self.link == "logit":
+            return self.bounds
+        return (-inf, inf) if self.link == "identity" else (0.0, inf)
+
+    @property
+    def title(self) -> str:
+        """The label with its unit, for an axis."""
+        label = self.label or self.name
+        return f"{label} ({self.unit})" if self.unit else label
+
+    def to_link(self, values: ArrayLike) -> NDArray[np.float64]:
+        x = np.asarray(values, dtype=float)
+        if self.link == "log":
+            return np.log(x)
+        if self.link == "logit":
+            return np.log(x - self.bounds[0]) - np.log(self.bounds[1] - x)
+        if self.link == "survival":
+            mortality = LONGEVITY_CONSTANT / x
+            return -mortality - np.log(-np.expm1(-mortality))
+        return x
+
+    def from_link(self, values: ArrayLike) -> NDArray[np.float64]:
+        z = np.asarray(values, dtype=float)
+        if self.link == "log":
+            return np.exp(z)
+        if self.link == "logit":
+            return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * np.exp(-np.logaddexp(0, -z))
+        if self.link == "survival":
+            return LONGEVITY_CONSTANT / np.logaddexp(0, -z)
+        return z
+
+
+_ALL = (
+    Trait("linf", "cm", "log", "Asymptotic length", (1, 2000), aliases=("loo", "l_inf", "l∞", "linfinity")),
+    Trait("lmax", "cm", "log", "Maximum length", (0.7, 2000), aliases=("max_length", "maximum_length")),
+    Trait("length_maturity", "cm", "log", "Length at maturity", (0.5, 1000), aliases=("lm", "l50", "lmat", "lm50")),
+    Trait("k", "per year", "log", "Growth coefficient K", (0.01, 12), aliases=("vbk", "growth_coefficient")),
+    Trait("m", "per year", "log", "Natural mortality M", (0.005, 15), aliases=("natural_mortality",)),
+    Trait("max_age", "years", "log", "Maximum age", (0.15, 400), aliases=("tmax", "amax", "longevity")),
+    Trait("age_maturity", "years", "log", "Age at maturity", (0.04, 160), aliases=("tm", "a50", "amat", "tm50")),
+    Trait("winf", "g", "log", "Asymptotic weight", (0.01, 4e7), aliases=("woo", "winfinity", "w∞")),
+    Trait("temperature", "°C", "identity", "Temperature", (-2, 42), aliases=("temp",)),
+    Trait("spawning_interval", "days", "log", "Spawning interval", (0.5, 366), aliases=("spawning_freq",)),
+    Trait("spawning_duration", "months", "logit", "Spawning duration", (0.1, 12), bounds=(0, 12)),
+    Trait("batch_fecundity", "eggs", "log", "Batch fecundity", (1, 4e8)),
+    Trait("annual_fecundity", "eggs", "log", "Annual fecundity", (1, 1e10)),
+    Trait("survival", "", "logit", "Adult survival", (0.001, 0.999)),
+    Trait("masps", "", "log", "Maximum annual spawners per spawner", (0.01, 1000)),
+    Trait("tau_r", "", "log", "Recruitment innovation SD", (0.02, 4)),
+    Trait("rho_r", "", "logit", "Recruitment autocorrelation", (-0.99, 0.99), bounds=(-1, 1)),
+    Trait("sigma_r", "", "log", "Recruitment SD", (0.02, 4)),
+    Trait("steepness", "", "logit", "Steepness", (0.2, 1), bounds=(0.2, 1), aliases=("h",)),
+    Trait("r", "per year", "log", "Intrinsic growth rate r", (0.001, 15)),
+    Trait("generation_time", "years", "log", "Generation time", (0.05, 300)),
+    Trait("fmsy", "per year", "log", "F at MSY"),
+    Trait("fcrash", "per year", "log", "F at collapse"),
+    Trait("fmsy_over_m", "", "log", "F at MSY / M"),
+    Trait("m_over_k", "", "log", "M / K", (0.05, 30)),
+    Trait("bmsy_over_b0", "", "logit", "B at MSY / unfished B"),
+    Trait("spr_msy", "", "logit", "SPR at MSY"),
+)  # fmt: skip
+
+TRAITS = {trait.name: trait for trait in _ALL}

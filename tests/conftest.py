@@ -1,0 +1,68 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ["LHBAYES_OFFLINE"] = "1"
+os.environ["MPLBACKEND"] = "Agg"
+if os.environ.get("LHBAYES_DATA"):
+    # Tests change directory, so a relative path would be lost.
+    os.environ["LHBAYES_DATA"] = str(Path(os.environ["LHBAYES_DATA"]).resolve())
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def unavailable(reason):
+    """Skip, except in CI, where nothing may be missing."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def require():
+    def check(present, reason):
+        if not present:
+            unavailable(reason)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of published data sets."""
+    folder = os.environ.get("LHBAYES_DATA")
+    if not folder or not (Path(folder) / "scombrids").is_dir():
+        unavailable("needs the published data: run `lhbayes data fetch` with LHBAYES_DATA set")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def reference(real_data):
+    """Independently tidied tables, in a folder `reference` beside the data."""
+    folder = real_data.parent / "reference"
+    if not folder.is_dir():
+        unavailable("needs the folder `reference` beside LHBAYES_DATA")
+    return folder
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+    from lhbayes.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
