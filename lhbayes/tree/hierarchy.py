@@ -1,0 +1,71 @@
+"""A tree of named groups, built from each record's path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """Nodes in order of level, so that a parent comes before its children.
+
+    ``parent`` is -1 at the top level, and ``leaf`` gives the lowest-level node of each record.
+    A node is its whole path: two parents can each have a child of the same name.
+    """
+
+    levels: tuple[str, ...]
+    names: NDArray[np.object_]
+    parent: Indices
+    level: Indices
+    leaf: Indices
+
+    @classmethod
+    def from_paths(cls, paths: pd.DataFrame) -> "Hierarchy":
+        """``paths`` has one row for each record and one column for each level, broadest first."""
+        names, parents = [], []
+        node, size = np.full(len(paths), -1), 0
+        for _, column in paths.items():
+            label, labels = pd.factorize(column)
+            child, pairs = pd.factorize((node + 1) * len(labels) + label)
+            names.append(np.asarray(labels, dtype=object)[pairs % len(labels)])
+            parents.append(pairs // len(labels) - 1)
+            node, size = child + size, size + len(pairs)
+        return cls(
+            levels=tuple(paths.columns),
+            names=np.concatenate(names),
+            parent=np.concatenate(parents).astype(np.int64),
+            level=np.repeat(np.arange(len(names)), [len(part) for part in names]),
+            leaf=node.astype(np.int64),
+        )
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def nodes_at(self, level: int) -> Indices:
+        return np.flatnonzero(self.level == level % len(self.levels))
+
+    def lineage(self, node: int) -> list[int]:
+        """The path from the top level down to ``node``."""
+        path = []
+        while node >= 0:
+            path.append(int(node))
+            node = self.parent[node]
+        return path[::-1]
+
+    def ancestors(self, nodes: Indices) -> Indices:
+        """For lowest-level nodes, the node above each at every level: nodes by levels."""
+        columns = [nodes]
+        for _ in self.levels[1:]:
+            columns.append(self.parent[columns[-1]])
+        return np.column_stack(columns[::-1])
+
+    def totals(self, values: NDArray) -> NDArray:
+        """Sum one row for each record over all the records below each node."""
+        total = np.zeros((len(self), *values.shape[1:]), dtype=np.result_type(values, np.int64))
+        for nodes in self.ancestors(self.leaf).T:
+            np.add.at(total, nodes, values)
+        return total
