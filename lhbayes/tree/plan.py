@@ -50,13 +50,12 @@ def make_plan(
     *,
     offset: Indices | None = None,
     weight: Floats | None = None,
-    independent: bool = False,
     keep: Indices | None = None,
 ) -> Plan:
     """Plan for ``values`` (records by traits, NaN for a gap), with record i ~ N(leaf + offset, V / weight).
 
-    ``offset`` gives each record's row in the matrix of offsets, or -1 for none. ``independent`` promises
-    that V is diagonal. Nodes in ``keep`` survive the reduction, so that they can be smoothed.
+    ``offset`` gives each record's row in the matrix of offsets, or -1 for none.
+    Nodes in ``keep`` survive the reduction, so that they can be smoothed.
     """
     size, n = values.shape
     depth = len(hierarchy.levels)
@@ -64,12 +63,8 @@ def make_plan(
     weight = np.ones(size) if weight is None else weight
     keep = np.zeros(0, dtype=np.int64) if keep is None else keep
     seen = ~np.isnan(values)
-    if independent:
-        record, trait = np.nonzero(seen)
-        mask = np.eye(n)[trait]
-    else:
-        record = np.flatnonzero(seen.any(axis=1))
-        mask = seen[record].astype(float)
+    record = np.flatnonzero(seen.any(axis=1))
+    mask = seen[record].astype(float)
     unit = np.eye(depth + 1)
     block = np.hstack([mask, np.tile(unit[depth], (len(record), 1))])
     groups = _Groups(

@@ -57,13 +57,6 @@ def test_draws_have_the_joint_covariance_across_nodes():
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 5.5 / np.sqrt(size)
 
 
-def test_splitting_records_is_exact_when_errors_are_independent():
-    problem = make_problem(5, n=6)
-    problem.covariances[-1] *= np.eye(6)
-    value, _ = Engine(problem.plan(independent=True)).score(*problem.parameters)
-    assert value == pytest.approx(problem.log_likelihood(), rel=1e-12)
-
-
 @pytest.mark.parametrize(("condition", "tolerance"), [(1e4, 1e-10), (1e6, 1e-8), (1e8, 1e-6)])
 def test_likelihood_keeps_its_digits_near_a_singular_covariance(condition, tolerance):
     problem = make_problem(7, n=6, condition=condition)

@@ -1,0 +1,40 @@
+"""What differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1, and between the two samplers."""
+
+from typing import Any
+
+import arviz
+import xarray as xr
+
+# nutpie's names and PyMC's, mapped to ArviZ's, which skips a check in silence when it lacks its statistic.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "depth": "tree_depth",
+    "tree_depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "reached_max_treedepth": "reached_max_treedepth",
+    "logp": "lp",
+    "lp": "lp",
+}
+
+
+def split_trace(trace: Any) -> tuple[xr.Dataset, xr.Dataset]:
+    """The draws and the sampler's statistics, from an InferenceData or a DataTree."""
+    posterior, statistics = (
+        group.to_dataset() if isinstance(group, xr.DataTree) else group
+        for group in (trace["posterior"], trace["sample_stats"])
+    )
+    kept = {new: statistics[old] for old, new in _STATISTICS.items() if old in statistics}
+    return posterior, xr.Dataset(kept)
+
+
+def convergence_measures(draws: xr.DataArray) -> dict[str, Any]:
+    """Rank R-hat and bulk and tail ESS along the last dimension. The two ArviZ differ in their default tails."""
+    data = draws.to_dataset(name="x")
+    return {
+        "r_hat": arviz.rhat(data, method="rank")["x"].to_numpy(),
+        "ess_bulk": arviz.ess(data, method="bulk")["x"].to_numpy(),
+        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy(),
+    }

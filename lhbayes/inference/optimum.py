@@ -1,0 +1,71 @@
+"""The top of a log density, and the curvature there, which whitens the posterior for NUTS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from lhbayes.tree.plan import Floats
+
+LogDensity = Callable[[Floats], tuple[float, Floats]]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """``rotation`` maps standard normals to the Laplace approximation. ``shortfall`` is the gain in log
+    density that one more Newton step predicts."""
+
+    position: Floats
+    value: float
+    rotation: Floats
+    shortfall: float
+
+
+def find_optimum(
+    density: LogDensity, start: Floats, *, held: NDArray[np.bool_] | None = None, tolerance: float = 1e-4, floor: float = 0.25
+) -> Optimum:
+    """Climb by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start.
+
+    Curvature under ``floor`` counts as ``floor``, so that a flat or saddle direction stays of modest size.
+    """
+    free = np.ones(len(start), dtype=bool) if held is None else ~held
+    position, basis = start, np.eye(len(start))[:, free] / 30
+    for _ in range(12):
+        position = _climb(density, position, basis)
+        value, gradient = density(position)
+        curvature = _curvature(density, position, gradient)
+        basis = np.zeros((len(start), free.sum()))
+        basis[free] = _inverse_root(curvature[np.ix_(free, free)], floor)
+        shortfall = float(np.sum((gradient @ basis) ** 2) / 2)
+        if shortfall < tolerance:
+            break
+    rotation = np.diag(~free / np.sqrt(np.maximum(np.diag(curvature), floor)))
+    rotation[:, free] = basis
+    return Optimum(position, value, rotation, shortfall)
+
+
+def _climb(density: LogDensity, origin: Floats, basis: Floats) -> Floats:
+    def cost(step: Floats) -> tuple[float, Floats]:
+        value, gradient = density(origin + basis @ step)
+        # A large finite cost makes the line search back off; an infinite one would end it.
+        return (-value, -gradient @ basis) if np.isfinite(value) else (1e15, np.zeros_like(step))
+
+    options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
+    return origin + basis @ optimize.minimize(cost, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options).x
+
+
+def _curvature(density: LogDensity, position: Floats, gradient: Floats, step: float = 1e-6) -> Floats:
+    columns = np.array([gradient - density(position + move)[1] for move in step * np.eye(len(position))]) / step
+    return (columns + columns.T) / 2
+
+
+def _inverse_root(curvature: Floats, floor: float) -> Floats:
+    """A square root of the inverse that keeps each new axis near an old one, so that tuning can still
+    rescale a parameter whose posterior is wider than its curvature says."""
+    values, vectors = np.linalg.eigh(curvature)
+    repaired = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
+    scale = np.diag(repaired) ** -0.5
+    values, vectors = np.linalg.eigh(repaired * scale * scale[:, None])
+    return scale[:, None] * (vectors / np.sqrt(values)) @ vectors.T

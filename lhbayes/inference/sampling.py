@@ -1,0 +1,88 @@
+"""Run NUTS on a compiled density."""
+
+import logging
+import os
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+
+from lhbayes.inference.compat import split_trace
+from lhbayes.inference.density import POSITION, Density, without_c_compiler
+from lhbayes.inference.optimum import find_optimum
+from lhbayes.models.design import STOCK_TRAITS
+from lhbayes.models.spec import Sampler
+from lhbayes.tree.plan import Floats
+
+
+def sample(density: Density, settings: Sampler, *, progress: bool) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the sampler's statistics. Chains start apart, around the start or the mode."""
+    centre = density.start
+    if density.whiten:
+        mode = find_optimum(density, density.start, held=_latent_spreads(density), tolerance=0.1)
+        density.recentre(mode.position, mode.rotation)
+        centre = np.zeros_like(centre)
+
+    def initial_point(seed: int) -> Floats:
+        return centre + np.random.default_rng(seed).uniform(-1, 1, len(centre))
+
+    run = _nutpie if settings.backend == "nutpie" else _pymc
+    posterior, statistics = split_trace(run(density, settings, initial_point, progress))
+    return density.label(posterior), statistics
+
+
+def _latent_spreads(density: Density) -> np.ndarray:
+    """The SDs of the stocks' latent traits, which at a joint mode would shrink to nothing."""
+    held = np.zeros(len(density.start), dtype=bool)
+    if "latent" in density.model.named_vars:
+        for name in ("evolution_log_sd", "record_log_sd"):
+            held[np.flatnonzero(density.owner == name)[-len(STOCK_TRAITS) :]] = True
+    return held
+
+
+def _nutpie(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
+    running = nutpie.sample(
+        density.for_nutpie(initial_point),
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(settings.chains, settings.cores or os.cpu_count() or 1),
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        save_warmup=False,
+        progress_bar=progress,
+        # When it blocks, nutpie swallows Ctrl-C and returns the unfinished chains as if they were whole.
+        blocking=False,
+    )
+    try:
+        return running.wait()
+    except BaseException:
+        running.cancel()
+        raise
+
+
+def _pymc(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+    with without_c_compiler():
+        trace = pm.sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=1,
+            model=density.flat,
+            nuts_sampler="pymc",
+            init="adapt_diag",
+            initvals=[{POSITION: initial_point(seed)} for seed in seeds],
+            random_seed=settings.seed,
+            target_accept=settings.target_accept,
+            progressbar=progress,
+            compute_convergence_checks=False,
+            compile_kwargs={"mode": "NUMBA"},
+        )
+    # PyMC also returns what it has when interrupted.
+    if trace["posterior"][POSITION].shape[:2] != (settings.chains, settings.draws):
+        raise KeyboardInterrupt
+    return trace

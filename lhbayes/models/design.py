@@ -1,0 +1,145 @@
+"""Observations laid out as a tree problem: the hierarchy, link-scale values, weights and offsets."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.errors import InputError
+from lhbayes.models.spec import Spec
+from lhbayes.tables.observations import Observations, StockSeries
+from lhbayes.traits import TRAITS, Trait
+from lhbayes.tree.hierarchy import Hierarchy, Indices
+from lhbayes.tree.plan import Floats, Plan, make_plan
+
+# Each stock's latent record. Nothing observed can standardise these traits, so each has a fixed centre
+# and scale on its link, which make the prior on their means wide enough for any fish.
+STOCK_TRAITS = {"masps": (1.0, 1.5), "tau_r": (-0.7, 0.7), "rho_r": (0.8, 1.2)}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Record i of ``hierarchy.leaf`` has ``values[i]`` ~ N(leaf + offsets[offset[i]], V / weight[i]).
+
+    ``row`` is the record's row in the observations, or -1 for a stock's latent record; those come last, with
+    a value of 0 and minus the latent value as their offset. In the trade-off model errors are independent,
+    so a record is one value, and the offsets are ``predictors`` times the effects of the ``terms``.
+    """
+
+    hierarchy: Hierarchy
+    traits: tuple[Trait, ...]
+    values: Floats
+    row: Indices
+    weight: Floats
+    offset: Indices
+    predictors: Floats
+    terms: tuple[str, ...]
+    centre: Floats
+    scale: Floats
+    stocks: StockSeries | None = None
+
+    @property
+    def trait_names(self) -> list[str]:
+        return [trait.name for trait in self.traits]
+
+    @property
+    def counts(self) -> Indices:
+        """The number of values of each trait below each node."""
+        return self.hierarchy.totals(~np.isnan(self.values))
+
+    @property
+    def node_offset(self) -> Indices:
+        """Each node's row of ``predictors``; -1 where there is none, or where its records differ."""
+        lowest, highest = np.full(len(self.hierarchy), len(self.predictors)), np.full(len(self.hierarchy), -1)
+        if self.terms:
+            for nodes in self.hierarchy.ancestors(self.hierarchy.leaf).T:
+                np.minimum.at(lowest, nodes, self.offset)
+                np.maximum.at(highest, nodes, self.offset)
+        return np.where(lowest == highest, highest, -1)
+
+    def plan(self, keep: Indices | None = None) -> Plan:
+        return make_plan(self.hierarchy, self.values, offset=self.offset, weight=self.weight, keep=keep)
+
+    def standardised(self) -> "Design":
+        values = np.where(self.row[:, None] < 0, self.values, (self.values - self.centre) / self.scale)
+        return replace(self, values=values)
+
+    def offsets(self, effect: Floats | None, latent: Floats | None) -> Floats:
+        """The engine's offsets, from one draw of the covariate effects or of the stocks' latent records."""
+        if latent is not None:
+            return np.pad(-latent, ((0, 0), (len(self.traits) - latent.shape[1], 0)))
+        return np.zeros((0, len(self.traits))) if effect is None else self.predictors @ effect
+
+
+def make_design(spec: Spec, observations: Observations, stocks: StockSeries | None = None) -> Design:
+    table, traits = observations.table, modelled_traits(spec, observations)
+    values = np.array([trait.to_link(table[trait.name]) for trait in traits]).reshape(len(traits), len(table)).T
+    centre, scale = _standardisation(values, traits)
+    row = np.arange(len(table))
+    if spec.model == "tradeoff":
+        seen = ~np.isnan(values)
+        # A row without values stays as one empty record, so that its population is in the tree.
+        row, column = np.nonzero(seen | (~seen.any(axis=1, keepdims=True) & (np.arange(len(traits)) == 0)))
+        values = np.where(np.arange(len(traits)) == column[:, None], values[row], np.nan)
+    paths = table[list(observations.levels)].iloc[row]
+    weight = np.ones(len(row))
+    if spec.errors.weight == "study":
+        weight = _study_weights(paths, table["source"].to_numpy()[row], values)
+    terms, predictors, offset = _predictors(observations)
+    offset = offset[row]
+    if stocks is not None:
+        size, extra = len(stocks.stocks), len(STOCK_TRAITS)
+        latent = np.pad(np.zeros((size, extra)), ((0, 0), (len(traits), 0)), constant_values=np.nan)
+        values = np.vstack([np.pad(values, ((0, 0), (0, extra)), constant_values=np.nan), latent])
+        paths = pd.concat([paths, stocks.stocks[list(observations.levels)]])
+        row, weight = np.append(row, np.full(size, -1)), np.append(weight, np.ones(size))
+        offset = np.append(offset, np.arange(size))
+        centre, scale = np.hstack([[centre, scale], np.transpose(list(STOCK_TRAITS.values()))])
+        traits += tuple(TRAITS[name] for name in STOCK_TRAITS)
+    hierarchy = Hierarchy.from_paths(paths)
+    return Design(hierarchy, traits, values, row, weight, offset, predictors, terms, centre, scale, stocks)
+
+
+def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]:
+    """The trade-off model reads a maximum age as a survival rate, unless survival is there itself."""
+    as_survival = spec.model == "tradeoff" and not {"survival"} & set(observations.trait_names)
+    return tuple(
+        replace(trait, link="survival") if as_survival and trait.name == "max_age" and trait.name not in spec.traits else trait
+        for trait in observations.traits
+    )
+
+
+def _standardisation(values: Floats, traits: tuple[Trait, ...]) -> tuple[Floats, Floats]:
+    for trait, column in zip(traits, values.T, strict=True):
+        if len(np.unique(column[~np.isnan(column)])) < 2:
+            raise InputError(f'"{trait.name}" needs at least two different values. Add some, or leave it out.')
+    if not traits:
+        return np.zeros(0), np.zeros(0)
+    return np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+
+
+def _study_weights(paths: pd.DataFrame, source: np.ndarray, values: Floats) -> Floats:
+    """Rows of one study that give the same traits for the same group share a weight of one."""
+    keys = [*paths.to_numpy().T, source, *np.isnan(values).T]
+    shared = pd.Series(source).groupby(keys).transform("size").to_numpy()
+    return np.where(source == "", 1.0, 1 / shared)
+
+
+def _predictors(observations: Observations) -> tuple[tuple[str, ...], Floats, Indices]:
+    """Names of the terms, their distinct rows, and each table row's index among those.
+
+    A text covariate gets an indicator for each value but the first in alphabetical order. A numeric one is
+    standardised over the lowest-level groups.
+    """
+    table, columns = observations.table, {}
+    for name in observations.covariates:
+        if pd.api.types.is_numeric_dtype(table[name]):
+            groups = table.drop_duplicates(list(observations.levels))[name]
+            if groups.nunique() > 1:
+                columns[name] = (table[name] - groups.mean()) / groups.std()
+        else:
+            columns |= {f"{name}: {value}": table[name] == value for value in sorted(set(table[name]))[1:]}
+    if not columns:
+        return (), np.zeros((0, 0)), np.full(len(table), -1)
+    rows, index = np.unique(pd.DataFrame(columns).to_numpy(dtype=float), axis=0, return_inverse=True)
+    return tuple(columns), rows, index.ravel()
