@@ -15,6 +15,7 @@ _HOMES = {
     "Observations": "tables.observations",
     "Prediction": "prediction.draws",
     "Trait": "traits",
+    "steepness_from_fecundity": "advice.steepness",
 }
 __all__ = sorted(_HOMES)
 

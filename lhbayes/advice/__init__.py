@@ -1,0 +1,1 @@
+"""From a prediction to advice: reference points, projections and priors for assessments."""
