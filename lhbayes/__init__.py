@@ -14,7 +14,11 @@ _HOMES = {
     "LhbayesWarning": "errors",
     "Observations": "tables.observations",
     "Prediction": "prediction.draws",
+    "StockSeries": "tables.observations",
     "Trait": "traits",
+    "fetch_data": "tables.datasets",
+    "list_data": "tables.datasets",
+    "read_table": "tables.reading",
     "steepness_from_fecundity": "advice.steepness",
 }
 __all__ = sorted(_HOMES)

@@ -1,0 +1,181 @@
+"""A table's header and records, found among titles, empty rows and other sheets."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from lhbayes.errors import InputError
+from lhbayes.tables import files
+from lhbayes.tables.faults import Findings, listing, name_rows, quote
+from lhbayes.tables.files import Cell
+
+Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Recogniser = Callable[[str], bool]
+
+HEADER_WITHIN = 50
+_GAPS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "unknown"}
+
+
+def is_gap(cell: Cell) -> bool:
+    return isinstance(cell, str) and (cell.casefold() in _GAPS or not cell.strip("-–—−?.…"))
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as a name, or "" for a gap."""
+    return f"{cell:.15g}" if isinstance(cell, float) else "" if is_gap(cell) else cell
+
+
+def key(text: str) -> str:
+    """What is left of a header without its letter case, spaces and punctuation."""
+    return re.sub(r"[^\w∞]|_", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells by column. ``rows`` numbers the records as a spreadsheet would, or from 1 in a DataFrame."""
+
+    header: list[str]
+    columns: list[list[Cell]]
+    rows: list[int]
+    findings: Findings
+    separator: str = ""
+
+    def find(self, *names: str) -> int | None:
+        """The column under the first of these headers that the table has."""
+        for name in names:
+            found = [i for i, title in enumerate(self.header) if key(title) == key(name)]
+            if len(found) > 1:
+                self.findings.fault("stands twice in the header. Keep one.", column=self.header[found[0]])
+            if found:
+                return found[0]
+        return None
+
+    def texts(self, column: int | None) -> list[str]:
+        return [""] * len(self.rows) if column is None else [as_text(cell) for cell in self.columns[column]]
+
+    def is_empty(self, column: int) -> bool:
+        return all(map(is_gap, self.columns[column]))
+
+    def note_unused(self, used: Iterable[int | None]) -> None:
+        unused = sorted(set(range(len(self.header))) - set(used))
+        names = [
+            quote(self.header[i]) if self.header[i] else f"column {i + 1} (no header)"
+            for i in unused
+            if not self.is_empty(i)
+        ]
+        if names:
+            self.findings.note(
+                f"ignored {listing(names, 30)}. To use a column, give it a name that is asked for."
+            )
+
+
+def read_grid(table: Table, recognise: Recogniser, *, sheet: str | None = None, label: str = "table") -> Grid:
+    """Read a file or a DataFrame. The header is the early row with most cells that ``recognise`` accepts."""
+    if isinstance(table, pd.DataFrame):
+        return _assemble(files.frame_rows(table, label), 0, Findings(label), first=0)
+    if not isinstance(table, str | os.PathLike):
+        raise InputError(f"The {label} is a {type(table).__name__}. Give the path of a file, or a DataFrame.")
+    path = Path(table).expanduser()
+    content, findings = files.load(path), Findings(path.name)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        rows = _choose_sheet(files.workbook_rows(content, sheet, findings), recognise, findings)
+        return _assemble(rows, _find_header(rows, recognise)[1], findings)
+    if sheet is not None:
+        raise InputError(f"{path.name}: not a workbook, so it has no sheet {quote(sheet)}.")
+    if content.startswith(b"PAR1"):
+        return _assemble(files.parquet_rows(content, path.name), 0, findings, first=0)
+    text = files.decode(content, findings)
+    separator = max(",;\t| ", key=lambda mark: _score_separator(text[:200_000], mark, recognise))
+    rows = []
+    width = 0
+    for row in files.text_rows(text, separator, path.name):
+        rows.append(row)
+        width = max(width, len(row))
+        files.check_size(path.name, len(rows) - 1, width)
+    return _assemble(rows, _find_header(rows, recognise)[1], findings, separator=separator)
+
+
+def _score_separator(text: str, separator: str, recognise: Recogniser) -> float:
+    try:
+        rows = list(islice(files.text_rows(text, separator, ""), HEADER_WITHIN))
+    except InputError:
+        rows = [[*line.split(separator)] for line in text.splitlines()[:HEADER_WITHIN]]
+    score, header = _find_header(rows, recognise)
+    if separator == " " and len({len(row) for row in rows[header:] if row}) > 1:
+        return 0  # Spaces also stand within names, so they separate cells only if every row agrees.
+    return score
+
+
+def _find_header(rows: Sequence[Sequence[Cell]], recognise: Recogniser) -> tuple[int, int]:
+    """How many headers are recognised in the best row, and its position."""
+    scores = [
+        (
+            sum(recognise(cell) for cell in set(row[: files.MAX_COLUMNS]) if isinstance(cell, str) and cell),
+            any(row),
+        )
+        for row in rows[:HEADER_WITHIN]
+    ]
+    return (max(scores)[0], scores.index(max(scores))) if scores else (0, 0)
+
+
+def _choose_sheet(
+    sheets: dict[str, list[list[Cell]]], recognise: Recogniser, findings: Findings
+) -> list[list[Cell]]:
+    filled = [name for name, rows in sheets.items() if rows]
+    if len(filled) <= 1:
+        return sheets[filled[0]] if filled else []
+    tables = [name for name in filled if _find_header(sheets[name], recognise)[0] > 1]
+    if len(tables) != 1:
+        choices = listing(map(quote, tables or filled))
+        raise InputError(f"{findings.origin}: name the sheet to read (--sheet), out of {choices}.")
+    others = listing(quote(name) for name in filled if name != tables[0])
+    findings.note(f"read the sheet {quote(tables[0])} and ignored {others}.")
+    return sheets[tables[0]]
+
+
+def _assemble(
+    rows: list[list[Cell]], top: int, findings: Findings, *, first: int = 1, separator: str = ""
+) -> Grid:
+    body = {
+        number: row for number, row in enumerate(rows[top + 1 :], top + 1 + first) if any(map(as_text, row))
+    }
+    asides = [n for n, row in body.items() if row == rows[top] or _is_comment(row)]
+    if asides:
+        findings.note(f"skipped a comment or a repeated header in {name_rows(asides)}.")
+    for number in asides:
+        del body[number]
+    if not body:
+        raise InputError(
+            f"{findings.origin}: no records. Give a header, and below it one row for each record."
+        )
+    header = [cell if isinstance(cell, str) else as_text(cell) for cell in rows[top]]
+    # One cell too many shifts the rest of its row, even where the surplus is empty.
+    width = max(len(header), min(map(len, body.values())))
+    for number, row in list(body.items()):
+        if len(row) > width or any(map(as_text, row[len(header) :])):
+            findings.fault(
+                f"{len(row)} cells under a header of {len(header)}. "
+                f"Put quotation marks round any name or number that holds {separator!r}.",
+                row=number,
+            )
+            del body[number]
+    if not body:
+        findings.settle()
+    named = max((i + 1 for i, title in enumerate(header) if title), default=0)
+    if short := [number for number, row in body.items() if len(row) < named]:
+        findings.note(
+            f"fewer cells than the header in {name_rows(short)}. The last columns were read as gaps."
+        )
+    columns = [[row[i] if i < len(row) else "" for row in body.values()] for i in range(len(header))]
+    return Grid(header, columns, list(body), findings, separator)
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    return as_text(row[0]).startswith("#") and not any(row[1:])

@@ -1,0 +1,113 @@
+"""Taxonomy columns made into a tree: every taxon has one parent, and no rank is blank."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import pandas as pd
+
+from lhbayes.tables.faults import Findings, listing, quote
+from lhbayes.tables.observations import RANKS
+
+_UNPLACED = {"incertae sedis", "not assigned", "unassigned"}
+
+
+def taxonomic_levels(levels: Sequence[str]) -> list[str]:
+    """The levels down to the lowest rank, or none if no level is a rank above species."""
+    ranked = [i for i, level in enumerate(levels) if level in RANKS]
+    return list(levels[: ranked[-1] + 1]) if set(levels) & set(RANKS[:-1]) else []
+
+
+def is_placeholder(name: str) -> bool:
+    return name.startswith("(")
+
+
+def complete_taxonomy(
+    table: pd.DataFrame, ranks: Sequence[str], findings: Findings, known: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The table with its ranks checked and filled.
+
+    A blank is filled from other rows of the taxon below it, else from the ``known`` taxonomy, else with
+    a placeholder that is private to the taxon below, such as "(family of Sebastes)".
+    """
+    names = {rank: [_spell(name, rank) for name in table[rank]] for rank in ranks}
+    rows = list(table["row"])
+    if "species" in names and "genus" in names:
+        names["genus"] = [
+            _genus(*case, findings) for case in zip(names["genus"], names["species"], rows, strict=True)
+        ]
+    for lower, upper in pairwise(reversed(ranks)):
+        published = {}
+        if known is not None and lower in known and upper in known:
+            published = dict(zip(known[lower], known[upper], strict=True))
+        names[upper] = _parents(names[lower], names[upper], rows, (lower, upper), published, findings)
+    first_rank: dict[str, str] = {}
+    for rank in ranks:
+        first_rank |= dict.fromkeys(known[rank], rank) if known is not None and rank in known else {}
+    for rank in ranks:
+        for name, row in dict(zip(names[rank][::-1], rows[::-1], strict=True)).items():
+            if name and first_rank.setdefault(name, rank) != rank:
+                findings.fault(
+                    f"{quote(name)} stands as both {first_rank[name]} and {rank}, a cycle of names. "
+                    "Give each rank its own name, or leave the cell empty.",
+                    row=row,
+                    column=rank,
+                )
+    if known is not None and ranks[-1] in known:
+        listed = set(known[ranks[-1]])
+        if new := [name for name in dict.fromkeys(names[ranks[-1]]) if name not in listed]:
+            findings.note(
+                f"not in the published taxonomy, so taken as new: {listing(new)}. Check the spelling."
+            )
+    return table.assign(**names)
+
+
+def _spell(name: str, rank: str) -> str:
+    if name.casefold() in _UNPLACED:
+        return ""
+    return name.capitalize() if rank in RANKS and not is_placeholder(name) else name
+
+
+def _genus(genus: str, species: str, row: int, findings: Findings) -> str:
+    first, _, epithet = species.partition(" ")
+    if species and (not epithet or first.endswith(".")):
+        findings.fault(
+            f"{quote(species)} lacks its genus. Give the full binomial.", row=row, column="species"
+        )
+        return genus
+    if species and genus and genus != first:
+        findings.fault(
+            f"{quote(species)} is not in the genus {quote(genus)}. Mend one.", row=row, column="genus"
+        )
+    return first or genus
+
+
+def _parents(
+    children: list[str],
+    given: list[str],
+    rows: list[int],
+    ranks: tuple[str, str],
+    published: dict[str, str],
+    findings: Findings,
+) -> list[str]:
+    lower, upper = ranks
+    parents = {child: (parent, "the published taxonomy") for child, parent in published.items()}
+    for child, parent, row in zip(children, given, rows, strict=True):
+        if child and parent and not is_placeholder(parent):
+            earlier, where = parents.setdefault(child, (parent, f"row {row}"))
+            if earlier != parent:
+                findings.fault(
+                    f"the {lower} {child} is in {quote(parent)} here, but in {quote(earlier)} in {where}. "
+                    f"Give it one {upper}, or leave the cell empty.",
+                    row=row,
+                    column=upper,
+                )
+    blank = [child for child, parent in zip(children, given, strict=True) if child and not parent]
+    if filled := [child for child in dict.fromkeys(blank) if child in parents and child not in published]:
+        findings.note(f"the {upper} of {listing(filled)} was filled from other rows.")
+    orphans = [child for child in dict.fromkeys(children) if child and child not in parents]
+    if orphans:
+        findings.note(f"no {upper} is known for {listing(orphans)}, so each stands in its own {upper}.")
+    for child in orphans:
+        stem = child.partition(" of ")[2][:-1] if is_placeholder(child) else child
+        parents[child] = (f"({upper} of {stem})", "")
+    return [parents[child][0] if child else parent for child, parent in zip(children, given, strict=True)]
