@@ -1,62 +1,64 @@
-"""Small dense linear algebra on ``Rows``, for the kernels. Buffers are padded to a multiple of four rows."""
+"""Small dense linear algebra on ``Rows``. Matrices are square and as wide as a row, unless a size is given."""
 
 import math
 from typing import Any
 
 import numba
 
-from lhbayes.tree.rows import put, zeros
+from lhbayes.tree.rows import put, width_of, zeros
 
 # No reference counts, Python wrappers or exceptions: these run on raw memory inside the sampler's threads.
-routine = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+_BARE = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+routine = numba.njit(**_BARE)
+inlined = numba.njit(forceinline=True, **_BARE)
 
 
-@routine
-def multiply(out: Any, left: Any, right: Any, n: int, row_step: int, column_step: int) -> None:
-    """out = left · right, where left[i, k] is at i·row_step + k·column_step, which allows a transpose.
-
-    Four rows at a time share each load of ``right`` and keep four sums in flight.
-    """
-    for i in range(0, n, 4):
+@inlined
+def multiply(out: Any, left: Any, right: Any, transpose: bool) -> None:
+    """out = left · right, or leftᵀ · right. Four rows at a time share each load and keep four sums in flight."""
+    width = width_of(out)
+    down, across = (1, width) if transpose else (width, 1)
+    for block in range(width // 4):
+        i = 4 * block
         a = b = c = d = zeros(out)
-        for k in range(n):
-            row, at = right[k], i * row_step + k * column_step
+        for k in range(width):
+            row, at = right[k], i * down + k * across
             a += left[0, at] * row
-            b += left[0, at + row_step] * row
-            c += left[0, at + 2 * row_step] * row
-            d += left[0, at + 3 * row_step] * row
+            b += left[0, at + down] * row
+            c += left[0, at + 2 * down] * row
+            d += left[0, at + 3 * down] * row
         out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
 
 
-@routine
-def combine(weights: Any, rows: Any, n: int) -> Any:
-    """The row Σ weights[0, k] · rows[k]."""
-    total = zeros(rows)
-    for k in range(n):
-        total += weights[0, k] * rows[k]
-    return total
+@inlined
+def combine(weights: Any, rows: Any) -> Any:
+    """The row Σ weights[0, k] · rows[k], as two sums that do not wait for each other."""
+    even = odd = zeros(rows)
+    for k in range(width_of(rows) // 2):
+        even += weights[0, 2 * k] * rows[2 * k]
+        odd += weights[0, 2 * k + 1] * rows[2 * k + 1]
+    return even + odd
 
 
-@routine
-def invert(matrix: Any, column: Any, size: int) -> float:
-    """Invert in place by Gauss-Jordan, and return the log determinant, or NaN unless positive definite.
+@inlined
+def sweep(matrix: Any, a: int, j: int, size: int) -> float:
+    """One Gauss-Jordan step, on row a and column j. Returns the pivot, or NaN unless it is positive.
 
-    Row a has its diagonal in column[a], so a sub-matrix keeps the columns of the whole.
+    Sweeping every diagonal element inverts the matrix in place, and the pivots multiply to its determinant.
     """
-    determinant, log_determinant = 1.0, 0.0
-    for a in range(size):
-        j = column[a]
-        pivot = matrix[a, j]
-        if not pivot > 0:
-            return math.nan
-        determinant *= pivot
-        if not 1e-100 < determinant < 1e100:
-            determinant, log_determinant = 1.0, log_determinant + math.log(determinant)
-        row = (1.0 / pivot) * put(matrix[a], j, 1.0)
-        for b in range(size):
-            matrix[b] = put(matrix[b], j, 0.0) - matrix[b, j] * row
-        matrix[a] = row
-    return log_determinant + math.log(determinant)
+    pivot = matrix[a, j]
+    row = (1.0 / pivot) * put(matrix[a], j, 1.0)
+    for b in range(size):
+        matrix[b] = put(matrix[b], j, 0.0) - matrix[b, j] * row
+    matrix[a] = row
+    return pivot if pivot > 0 else math.nan
+
+
+@inlined
+def log_product(product: float, logarithm: float, factor: float) -> tuple[float, float]:
+    """Keep log(product) + logarithm as a running total, taking a logarithm only when the range requires."""
+    product *= factor
+    return (product, logarithm) if 1e-150 < product < 1e150 else (1.0, logarithm + math.log(product))
 
 
 @routine

@@ -7,20 +7,23 @@ Downward, x | x_parent ~ N(Ch + Gᵀx_parent, C). The gradient is the expected c
 block with inverse W, used m times, with expected scatter E, it is (WEW − mW) / 2.
 
 Nodes come depth first, so the running J, h, mean and covariance need one slot for each depth.
+Nodes are padded to the row width with independent traits that nobody sees, which change nothing.
 """
 
 import math
 from typing import Any
 
-from lhbayes.tree.dense import combine, factor, invert, multiply, routine
-from lhbayes.tree.rows import skip, zeros
+from lhbayes.tree.dense import combine, factor, log_product, multiply, routine, sweep
+from lhbayes.tree.rows import put, width_of, zeros
 
 
 @routine
 def _invert_blocks(tree: Any, work: Any, mean: Any, covariances: Any, offsets: Any) -> float:
     """Pad the inputs and invert each block. Returns the part of the log-likelihood that involves no node."""
-    n, width = tree.n, tree.width
+    n, width = tree.n, width_of(work.scratch)
     for c in range(tree.n_covariances):
+        for i in range(n, width):
+            work.covariance[c * width + i] = put(zeros(work.scratch), i, 1.0)
         for i in range(n):
             work.covariance[c * width + i] = 0.0
             for j in range(n):
@@ -37,7 +40,11 @@ def _invert_blocks(tree: Any, work: Any, mean: Any, covariances: Any, offsets: A
             for c in range(tree.n_covariances):
                 row += tree.coefficient[b * tree.n_covariances + c] * work.covariance[c * width + tree.block_trait[a]]
             work.inverse[a] = tree.mask[b] * row
-        total += tree.count[b] * invert(work.inverse + start, skip(tree.block_trait, start), stop - start)
+        product, logarithm = 1.0, 0.0
+        for a in range(stop - start):
+            pivot = sweep(work.inverse + start, a, tree.block_trait[start + a], stop - start)
+            product, logarithm = log_product(product, logarithm, pivot)
+        total += tree.count[b] * (logarithm + math.log(product))
         for a in range(start, stop):
             trace += work.inverse[a] * tree.scatter[a]
     work.scratch[0] = trace
@@ -49,13 +56,13 @@ def _invert_blocks(tree: Any, work: Any, mean: Any, covariances: Any, offsets: A
 @routine
 def upward(tree: Any, work: Any, mean: Any, covariances: Any, offsets: Any) -> float:
     """The log-likelihood, or NaN. Leaves C, G and Ch of each node in ``work.nodes``."""
-    n, width, scratch = tree.n, tree.width, work.scratch
+    width, scratch = width_of(work.scratch), work.scratch
     total = _invert_blocks(tree, work, mean, covariances, offsets)
     if math.isnan(total):
         return total
     for i in range((tree.n_covariances + 1) * (width + 1)):
         work.stack[i] = 0.0
-    quadratic = zeros(scratch)
+    quadratic, product, logarithm = zeros(scratch), 1.0, 0.0
     for g in range(tree.n_nodes + 1):
         precision = work.stack + (tree.depth[g] if g < tree.n_nodes else 0) * (width + 1)
         potential = precision[width]
@@ -71,32 +78,35 @@ def upward(tree: Any, work: Any, mean: Any, covariances: Any, offsets: Any) -> f
         precision[width] = potential
         if g == tree.n_nodes:
             break
-        start = tree.block_start[tree.edge[g]]
-        prior, conditional = work.inverse + start, work.nodes + g * (2 * n + 1)
-        gain, shift, parent = conditional + n + 1, conditional + n, precision + -(width + 1)
-        for i in range(n):
+        prior, conditional = work.inverse + tree.block_start[tree.edge[g]], work.nodes + g * (2 * width + 1)
+        gain, shift, parent = conditional + width + 1, conditional + width, precision + -(width + 1)
+        for i in range(width):
             conditional[i] = prior[i] + precision[i]
-        total -= 0.5 * invert(conditional, skip(tree.block_trait, start), n)
-        shift[0] = combine(precision + width, conditional, n)
-        # The gain comes last in a node's memory, so its padding rows fall on the next node, not yet written.
-        multiply(gain, prior, conditional, n, width, 1)
-        multiply(scratch, gain, precision, n, width, 1)
-        for i in range(n):
+        for i in range(width):
+            gain[0, i] = sweep(conditional, i, i, width)
+        # The pivots wait in memory: a branch inside the sweeps would push the matrix out of the registers.
+        for i in range(width // 4):
+            four = gain[0, 4 * i] * gain[0, 4 * i + 1] * gain[0, 4 * i + 2] * gain[0, 4 * i + 3]
+            product, logarithm = log_product(product, logarithm, four)
+        shift[0] = combine(precision + width, conditional)
+        multiply(gain, prior, conditional, False)
+        multiply(scratch, gain, precision, False)
+        for i in range(width):
             parent[i] += scratch[i]
             precision[i] = 0.0
-        parent[width] += combine(shift, prior, n)
+        parent[width] += combine(shift, prior)
         precision[width] = 0.0
         quadratic += potential * shift[0]
     scratch[0] = quadratic
-    for j in range(n):
+    for j in range(width):
         total += 0.5 * scratch[0, j]
-    return total
+    return total - 0.5 * (logarithm + math.log(product))
 
 
 @routine
 def downward(tree: Any, work: Any, out: Any, store: bool) -> None:
     """Gather each block's expected scatter. With ``store``, write each node's mean and covariance to ``out``."""
-    n, width = tree.n, tree.width
+    n, width = tree.n, width_of(work.scratch)
     cross, spread, step = work.scratch, work.scratch + width, work.scratch + 2 * width
     for a in range(tree.n_rows):
         work.expected[a] = tree.scatter[a]
@@ -108,13 +118,13 @@ def downward(tree: Any, work: Any, out: Any, store: bool) -> None:
         own = work.stack
         if g < tree.n_nodes:
             own = work.stack + tree.depth[g] * (width + 1)
-            parent, conditional = own + -(width + 1), work.nodes + g * (2 * n + 1)
-            gain, expected = conditional + n + 1, work.expected + tree.block_start[tree.edge[g]]
-            own[width] = conditional[n] + combine(parent + width, gain, n)
+            parent, conditional = own + -(width + 1), work.nodes + g * (2 * width + 1)
+            gain, expected = conditional + width + 1, work.expected + tree.block_start[tree.edge[g]]
+            own[width] = conditional[width] + combine(parent + width, gain)
             step[0] = own[width] - parent[width]
-            multiply(cross, parent, gain, n, width, 1)
-            multiply(spread, gain, cross, n, 1, width)
-            for i in range(n):
+            multiply(cross, parent, gain, False)
+            multiply(spread, gain, cross, True)
+            for i in range(width):
                 own[i] = conditional[i] + spread[i]
                 # Twice the cross covariance stands for it plus its transpose: the score is symmetrised last.
                 expected[i] += own[i] + parent[i] - 2.0 * cross[i] + step[0, i] * step[0]
@@ -137,7 +147,7 @@ def downward(tree: Any, work: Any, out: Any, store: bool) -> None:
 @routine
 def score(tree: Any, work: Any, out: Any) -> None:
     """Write the gradients in the mean, the covariances and the offsets to ``out``, in that order."""
-    n, width, product = tree.n, tree.width, work.scratch
+    n, width, product = tree.n, width_of(work.scratch), work.scratch
     gradient = work.covariance
     for i in range(tree.n_covariances * width):
         gradient[i] = 0.0
@@ -167,12 +177,12 @@ def score(tree: Any, work: Any, out: Any) -> None:
 @routine
 def draw(tree: Any, work: Any, out: Any) -> None:
     """Turn the standard normals in ``out``, nodes by traits, into one joint draw of the nodes."""
-    n = tree.n
+    n, width = tree.n, width_of(work.scratch)
     work.stack[0] = 0.0
     for g in range(tree.n_nodes - 1, -1, -1):
-        own, conditional = work.stack + tree.depth[g], work.nodes + g * (2 * n + 1)
+        own, conditional = work.stack + tree.depth[g], work.nodes + g * (2 * width + 1)
         factor(conditional, n)
-        value = conditional[n] + combine(own + -1, conditional + n + 1, n)
+        value = conditional[width] + combine(own + -1, conditional + width + 1)
         for k in range(n):
             value += out[g * n + k] * conditional[k]
         own[0] = value

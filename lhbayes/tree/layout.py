@@ -8,7 +8,7 @@ from lhbayes.tree.rows import aligned, as_rows, skip
 
 Tree = namedtuple(
     "Tree",
-    "n width n_covariances n_blocks n_nodes n_groups n_offsets n_rows "
+    "n n_covariances n_blocks n_nodes n_groups n_offsets n_rows "
     "block_start block_trait edge depth group_start group_block group_offset "
     "mask scatter value coefficient count weight",
 )
@@ -17,9 +17,9 @@ Work = namedtuple("Work", "scratch covariance centre centre_score inverse expect
 
 def work_size(integers: Any, width: int) -> int:
     """The number of doubles that ``unpack`` lays out, with room to align them."""
-    n, n_covariances, _, n_nodes, _, n_offsets, n_rows = integers[:7]
+    _, n_covariances, _, n_nodes, _, n_offsets, n_rows = integers[:7]
     fixed = (4 + n_covariances) * width + (n_covariances + 1) * (width + 1)
-    return (fixed + 2 * (n_offsets + 1) + 2 * (n_rows + width) + n_nodes * (2 * n + 1) + width) * width + 8
+    return (fixed + 2 * (n_offsets + 1) + 2 * n_rows + n_nodes * (2 * width + 1)) * width + 8
 
 
 @routine
@@ -36,7 +36,7 @@ def unpack(integers: Any, floats: Any, memory: Any, lanes: Any) -> tuple[Any, An
     coefficient = skip(floats, (n_blocks + n_rows + n_groups) * width)
     count = skip(coefficient, n_blocks * n_covariances)
     tree = Tree(
-        n, width, n_covariances, n_blocks, n_nodes, n_groups, n_offsets, n_rows,
+        n, n_covariances, n_blocks, n_nodes, n_groups, n_offsets, n_rows,
         block_start, block_trait, edge, skip(edge, n_nodes), group_start, group_block, skip(group_block, n_groups),
         mask, mask + n_blocks, mask + n_blocks + n_rows, coefficient, count, skip(count, n_blocks),
     )  # fmt: skip
@@ -44,7 +44,7 @@ def unpack(integers: Any, floats: Any, memory: Any, lanes: Any) -> tuple[Any, An
     covariance = scratch + 4 * width
     centre = covariance + n_covariances * width
     inverse = centre + 2 * (n_offsets + 1)
-    expected = inverse + n_rows + width
-    stack = expected + n_rows + width
+    expected = inverse + n_rows
+    stack = expected + n_rows
     nodes = stack + (n_covariances + 1) * (width + 1)
     return tree, Work(scratch, covariance, centre, centre + n_offsets + 1, inverse, expected, stack, nodes)

@@ -57,7 +57,9 @@ def make_plan(
     ``offset`` gives each record's row in the matrix of offsets, or -1 for none.
     Nodes in ``keep`` survive the reduction, so that they can be smoothed.
     """
-    size, n = values.shape
+    size, n_traits = values.shape
+    n = row_width(n_traits)
+    values = np.pad(values, ((0, 0), (0, n - n_traits)), constant_values=np.nan)
     depth = len(hierarchy.levels)
     offset = np.full(size, -1) if offset is None else offset
     weight = np.ones(size) if weight is None else weight
@@ -105,16 +107,15 @@ def make_plan(
     block_start = np.searchsorted(block_of_row, np.arange(len(table) + 1))
     scatter = np.array(blocks.scatter).reshape(-1, n, n)[block_of_row, block_trait]
     n_offsets = int(offset.max(initial=-1)) + 1
-    header = [n, depth + 1, len(table), len(order), len(by_node), n_offsets, len(block_trait)]
+    header = [n_traits, depth + 1, len(table), len(order), len(by_node), n_offsets, len(block_trait)]
     integers = [header, block_start, block_trait, edge_block, node_depth, group_start]
     integers += [group_block[by_node], groups.offset[by_node] + 1]
     rows = np.vstack([table[:, :n], scatter, groups.value[by_node]])
-    rows = np.pad(rows, ((0, 0), (0, row_width(n) - n)))
     floats = [rows.ravel(), table[:, n:].ravel(), blocks.count, groups.weight[by_node], [constant]]
     return Plan(
         np.concatenate(integers).astype(np.int64),  # type: ignore[arg-type]
         np.concatenate(floats),  # type: ignore[arg-type]
-        n,
+        n_traits,
         len(order),
         n_offsets,
         position[keep],

@@ -123,6 +123,12 @@ def zeros(_: Any, rows: Any) -> Any:
 
 
 @intrinsic
+def width_of(_: Any, rows: Any) -> Any:
+    """The width as a constant, so that loops over it unroll."""
+    return types.int64(rows), lambda *_: _INDEX(rows.width)
+
+
+@intrinsic
 def put(_: Any, row: Any, lane: Any, value: Any) -> Any:
     """``row`` with one lane replaced, without a trip through memory."""
 
