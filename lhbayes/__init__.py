@@ -10,6 +10,15 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Diagnosis": "inference.diagnostics",
+    "Fit": "inference.fit",
+    "build_model": "inference.running",
+    "impute": "inference.running",
+    "load_fit": "inference.fit",
+    "predict": "prediction.predicting",
+    "predict_table": "prediction.batch",
+    "run": "inference.running",
+    "write_results": "report.results",
     "InputError": "errors",
     "LhbayesWarning": "errors",
     "Observations": "tables.observations",

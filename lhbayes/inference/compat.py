@@ -1,9 +1,14 @@
 """What differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1, and between the two samplers."""
 
+import warnings
 from typing import Any
 
-import arviz
 import xarray as xr
+
+with warnings.catch_warnings():
+    # ArviZ 0.23 announces its successor on import. Importing it here first spares users that.
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz
 
 # nutpie's names and PyMC's, mapped to ArviZ's, which skips a check in silence when it lacks its statistic.
 _STATISTICS = {
@@ -30,11 +35,11 @@ def split_trace(trace: Any) -> tuple[xr.Dataset, xr.Dataset]:
     return posterior, xr.Dataset(kept)
 
 
-def convergence_measures(draws: xr.DataArray) -> dict[str, Any]:
+def convergence_measures(draws: xr.DataArray) -> xr.Dataset:
     """Rank R-hat and bulk and tail ESS along the last dimension. The two ArviZ differ in their default tails."""
     data = draws.to_dataset(name="x")
-    return {
-        "r_hat": arviz.rhat(data, method="rank")["x"].to_numpy(),
-        "ess_bulk": arviz.ess(data, method="bulk")["x"].to_numpy(),
-        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy(),
-    }
+    return xr.Dataset({
+        "r_hat": arviz.rhat(data, method="rank")["x"],
+        "ess_bulk": arviz.ess(data, method="bulk")["x"],
+        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"],
+    })

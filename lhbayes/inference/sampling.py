@@ -11,7 +11,7 @@ import xarray as xr
 
 from lhbayes.inference.compat import split_trace
 from lhbayes.inference.density import POSITION, Density, without_c_compiler
-from lhbayes.inference.optimum import find_optimum
+from lhbayes.inference.optimum import Optimum, find_optimum
 from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.models.spec import Sampler
 from lhbayes.tree.plan import Floats
@@ -21,7 +21,7 @@ def sample(density: Density, settings: Sampler, *, progress: bool) -> tuple[xr.D
     """The posterior and the sampler's statistics. Chains start apart, around the start or the mode."""
     centre = density.start
     if density.whiten:
-        mode = find_optimum(density, density.start, held=_latent_spreads(density), tolerance=0.1)
+        mode = posterior_mode(density)
         density.recentre(mode.position, mode.rotation)
         centre = np.zeros_like(centre)
 
@@ -33,13 +33,13 @@ def sample(density: Density, settings: Sampler, *, progress: bool) -> tuple[xr.D
     return density.label(posterior), statistics
 
 
-def _latent_spreads(density: Density) -> np.ndarray:
-    """The SDs of the stocks' latent traits, which at a joint mode would shrink to nothing."""
+def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
+    """The SDs of the stocks' latent traits stay where they start: at a joint mode they would shrink to nothing."""
     held = np.zeros(len(density.start), dtype=bool)
     if "latent" in density.model.named_vars:
         for name in ("evolution_log_sd", "record_log_sd"):
             held[np.flatnonzero(density.owner == name)[-len(STOCK_TRAITS) :]] = True
-    return held
+    return find_optimum(density, density.start if start is None else start, held=held, tolerance=0.1)
 
 
 def _nutpie(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:

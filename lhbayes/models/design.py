@@ -48,14 +48,12 @@ class Design:
         return self.hierarchy.totals(~np.isnan(self.values))
 
     @property
-    def node_offset(self) -> Indices:
-        """Each node's row of ``predictors``; -1 where there is none, or where its records differ."""
-        lowest, highest = np.full(len(self.hierarchy), len(self.predictors)), np.full(len(self.hierarchy), -1)
-        if self.terms:
-            for nodes in self.hierarchy.ancestors(self.hierarchy.leaf).T:
-                np.minimum.at(lowest, nodes, self.offset)
-                np.maximum.at(highest, nodes, self.offset)
-        return np.where(lowest == highest, highest, -1)
+    def node_predictors(self) -> Floats:
+        """Each node's predictors: for a higher node, their mean over the lowest-level groups below it."""
+        if not self.terms:
+            return np.zeros((len(self.hierarchy), 0))
+        share = 1 / np.bincount(self.hierarchy.leaf)[self.hierarchy.leaf, None]
+        return self.hierarchy.totals(self.predictors[self.offset] * share) / self.hierarchy.totals(share)
 
     def plan(self, keep: Indices | None = None) -> Plan:
         return make_plan(self.hierarchy, self.values, offset=self.offset, weight=self.weight, keep=keep)

@@ -1,0 +1,113 @@
+"""What a fit says about the traits themselves: trade-offs, covariate effects, axes and variance by level."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lhbayes.errors import InputError, check_interval, suggest
+from lhbayes.inference.imputation import reported_nodes
+from lhbayes.inference.latent import flat
+from lhbayes.models.design import Design
+from lhbayes.models.spec import Spec
+from lhbayes.tree.plan import Floats
+
+
+def analyse(name: str, spec: Spec, design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
+    analyst = _Analyst(spec, design, data, interval)
+    traits, evolves = set(design.trait_names), spec.model != "tradeoff"
+    offered: dict[str, tuple[bool, Callable[[], pd.DataFrame]]] = {
+        "correlations": (len(traits) > 1, analyst.correlations),
+        "effects": (bool(design.terms), analyst.effects),
+        "variance": (True, analyst.variance),
+        "axes": (evolves, analyst.axes),
+        "growth_slope": (evolves and {"k", "linf"} <= traits, analyst.growth_slope),
+        "ratios": (evolves and {"m", "k", "length_maturity", "linf"} <= traits, analyst.ratios),
+    }
+    names = [each for each, (applies, _) in offered.items() if applies] + ["stocks"] * (design.stocks is not None)
+    if name not in names:
+        raise InputError(f'This fit has no analysis "{name}". {suggest(name, names)}')
+    return offered[name][1]()
+
+
+def group_values(spec: Spec, design: Design, data: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each reported group, on the link scale: the mean of its records, and its posterior median."""
+    nodes, tree, observed = reported_nodes(spec, design), design.hierarchy, design.row[:, None] >= 0
+    counts = tree.totals(observed & ~np.isnan(design.values))[nodes]
+    before = tree.totals(np.nan_to_num(design.values))[nodes] / np.where(counts, counts, np.nan)
+    if spec.model == "tradeoff":
+        median = data["posterior"]["imputed"].median(("chain", "draw"))
+        after = np.column_stack([trait.to_link(median.sel(quantity=trait.name)) for trait in design.traits])
+    else:
+        after = data["nodes"]["mean"].to_numpy()[nodes].astype(float)
+    return pd.DataFrame(before, nodes, design.trait_names), pd.DataFrame(after, nodes, design.trait_names)
+
+
+class _Analyst:
+    def __init__(self, spec: Spec, design: Design, data: xr.DataTree, interval: float) -> None:
+        self.spec, self.design, self.data, self.names = spec, design, data, design.trait_names
+        self.posterior = data["posterior"].to_dataset()
+        self.covariance = flat(self.posterior, "covariance")
+        self.probabilities = [0.5, *check_interval(interval)]
+
+    def _table(self, draws: Floats, **axes: list) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product(axes.values(), names=list(axes))
+        quantiles = np.quantile(draws.reshape(len(draws), -1), self.probabilities, axis=0)
+        return pd.DataFrame(quantiles.T, index, ["median", "lower", "upper"]).reset_index()
+
+    def correlations(self) -> pd.DataFrame:
+        """Pearson correlations among groups before and after imputation, and the model's own with its interval."""
+        before, after = (values.corr(min_periods=3) for values in group_values(self.spec, self.design, self.data))
+        total = self.covariance[:, :-1].sum(axis=1)
+        sd = np.sqrt(np.einsum("dii->di", total))
+        table = self._table(total / sd[:, :, None] / sd[:, None], trait=self.names, other_trait=self.names)
+        table.insert(2, "observed", before.to_numpy().ravel())
+        table.insert(3, "imputed", after.to_numpy().ravel())
+        upper = [i * len(self.names) + j for i, j in combinations(range(len(self.names)), 2)]
+        return table.iloc[upper].reset_index(drop=True)
+
+    def effects(self) -> pd.DataFrame:
+        """Covariate effects, in SDs of each trait's study values on its link scale."""
+        draws = flat(self.posterior, "effect") / self.design.scale
+        return self._table(draws, term=list(self.design.terms), trait=self.names)
+
+    def variance(self) -> pd.DataFrame:
+        """The link-scale variance at each level and among records, and its share of the total."""
+        variance = np.einsum("dlii->dli", self.covariance)
+        table = self._table(variance, level=[*self.design.hierarchy.levels, "record"], trait=self.names)
+        return table.assign(share=(variance / variance.sum(axis=1, keepdims=True)).mean(axis=0).ravel())
+
+    def _eigen(self) -> tuple[Floats, Floats]:
+        """Each draw's axes of the covariance of a fish about which nothing is known, with consistent signs."""
+        total = self.covariance[:, :-1].sum(axis=1)
+        values, vectors = np.linalg.eigh(total)
+        typical = np.linalg.eigh(total.mean(axis=0))[1]
+        typical *= np.sign(typical[np.abs(typical).argmax(axis=0), np.arange(len(typical))])
+        vectors *= np.where((vectors * typical).sum(axis=1, keepdims=True) < 0, -1, 1)
+        return values[:, ::-1], vectors[:, :, ::-1]
+
+    def axes(self) -> pd.DataFrame:
+        """Each principal axis's eigenvalue, share of variance and loading on each trait."""
+        values, vectors = self._eigen()
+        draws = np.concatenate([np.stack([values, values / values.sum(axis=1, keepdims=True)], 1), vectors], 1)
+        numbers = list(range(1, len(self.names) + 1))
+        return self._table(draws.transpose(0, 2, 1), axis=numbers, quantity=["eigenvalue", "share", *self.names])
+
+    def growth_slope(self) -> pd.DataFrame:
+        """The ratio of the loadings of log K and log L∞, both ways up, on the axis that holds most of L∞."""
+        values, vectors = self._eigen()
+        k, linf = (vectors[:, self.names.index(name)] for name in ("k", "linf"))
+        axis = (values * linf**2).mean(axis=0).argmax()
+        slope = k[:, axis] / linf[:, axis]
+        return self._table(np.column_stack([slope, 1 / slope]), slope=["log k per log linf", "log linf per log k"])
+
+    def ratios(self) -> pd.DataFrame:
+        """Each species' median M / K and length at maturity / L∞."""
+        after, tree = group_values(self.spec, self.design, self.data)[1], self.design.hierarchy
+        value = {trait.name: trait.from_link(after[trait.name]) for trait in self.design.traits}
+        paths = np.array([tree.names[tree.lineage(node)] for node in after.index])
+        return pd.DataFrame(paths, columns=tree.levels[: paths.shape[1]]).assign(
+            m_over_k=value["m"] / value["k"], maturity_over_linf=value["length_maturity"] / value["linf"]
+        )

@@ -1,0 +1,109 @@
+"""Imputed values: their draws, the quantities derived from them, and their summary table."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from lhbayes.errors import check_interval
+from lhbayes.fisheries.derived import derive, lifetime_spawners
+from lhbayes.inference.latent import Smoother, pooled_moments
+from lhbayes.models.design import STOCK_TRAITS, Design
+from lhbayes.models.spec import Spec
+from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
+from lhbayes.tree.hierarchy import Indices
+from lhbayes.tree.plan import Floats
+
+# A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
+# the review of convergence, from the worst measured to the best.
+MONITORED_SPECIES = 20
+
+
+def reported_nodes(spec: Spec, design: Design) -> Indices:
+    """The groups that a fit reports: the lowest level, or in a taxonomic tree the species."""
+    levels = design.hierarchy.levels
+    return design.hierarchy.nodes_at(levels.index("species") if spec.model != "tradeoff" and "species" in levels else -1)
+
+
+def draw_imputations(spec: Spec, design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
+    """One exact joint draw of the groups' traits for each posterior draw, in natural units."""
+    nodes = reported_nodes(spec, design)
+    if spec.model != "tradeoff" and len(nodes) > MONITORED_SPECIES:
+        by_evidence = nodes[np.argsort(design.counts[nodes].sum(axis=1), kind="stable")]
+        nodes = by_evidence[np.linspace(0, len(nodes) - 1, MONITORED_SPECIES).astype(int)]
+    shape = posterior.sizes["chain"], posterior.sizes["draw"], len(nodes)
+    linked = np.empty((shape[0] * shape[1], len(nodes), len(design.traits)), dtype=np.float32)
+    for index, draw in enumerate(Smoother(design, posterior, nodes).draws(np.arange(len(linked)), rng)):
+        linked[index] = draw
+    values = {trait.name: trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)}
+    if spec.model == "tradeoff":
+        values |= derive_from_tradeoffs(values, design.traits)
+    tree = design.hierarchy
+    paths = [tree.names[tree.lineage(node)] for node in nodes]
+    return xr.DataArray(
+        np.stack([column.reshape(shape) for column in values.values()], axis=-1, dtype=np.float32),
+        dims=("chain", "draw", "group", "quantity"),
+        coords={
+            "group": [" / ".join(path if spec.model == "tradeoff" else path[-1:]) for path in paths],
+            "node": ("group", nodes),
+            "quantity": list(values),
+        },
+    )
+
+
+def summarise_nodes(spec: Spec, design: Design, posterior: xr.Dataset) -> xr.Dataset:
+    """The link-scale mean and covariance of every node down to the reported ones."""
+    nodes = np.arange(reported_nodes(spec, design).max() + 1)
+    mean, covariance = pooled_moments(design, posterior, nodes)
+    variables = {"mean": (("node", "trait"), mean), "covariance": (("node", "trait", "other_trait"), covariance)}
+    return xr.Dataset(variables, coords={"trait": design.trait_names, "other_trait": design.trait_names}).astype(np.float32)
+
+
+def imputed_table(spec: Spec, design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
+    """One row for each reported group and trait."""
+    low, high = check_interval(interval)
+    tree, nodes, names = design.hierarchy, reported_nodes(spec, design), design.trait_names
+    if spec.model == "tradeoff":
+        imputed = data["posterior"]["imputed"]
+        names = imputed["quantity"].to_numpy().tolist()
+        quantiles = np.quantile(imputed.to_numpy(), [0.5, low, high], axis=(0, 1))
+    else:
+        mean = data["nodes"]["mean"].to_numpy()[nodes]
+        sd = np.sqrt(np.einsum("gii->gi", data["nodes"]["covariance"].to_numpy())[nodes])
+        linked = mean + ndtri([0.5, low, high])[:, None, None] * sd
+        quantiles = np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
+    counts = pd.DataFrame(design.counts[nodes], columns=design.trait_names)
+    if "survival" in names and "survival" not in counts:
+        counts["survival"] = counts["max_age"]
+    n_obs = counts.reindex(columns=names, fill_value=0).to_numpy().ravel()
+    derived = np.tile([name not in design.trait_names for name in names], len(nodes))
+    paths = np.repeat([tree.names[tree.lineage(node)] for node in nodes], len(names), axis=0)
+    return pd.DataFrame(paths, columns=tree.levels[: paths.shape[1]]).assign(
+        trait=np.tile(names, len(nodes)),
+        unit=np.tile([unit_of(name, design.traits) for name in names], len(nodes)),
+        n_obs=n_obs,
+        median=quantiles[0].ravel().astype(float),
+        lower=quantiles[1].ravel().astype(float),
+        upper=quantiles[2].ravel().astype(float),
+        status=np.where(derived, "derived", np.where(n_obs > 0, "observed", "imputed")),
+    )
+
+
+def stock_parameters(stock: pd.Series, latent: Floats, log_beta: Floats) -> dict[str, Floats]:
+    """Draws of what one stock's own series and M determine. α and β are in that series' units."""
+    traits: list[Trait] = [TRAITS[name] for name in STOCK_TRAITS]
+    values = {trait.name: trait.from_link(latent[..., j]) for j, trait in enumerate(traits)}
+    mortality, once = np.full(log_beta.shape, stock["m"]), bool(stock["spawns_once"])
+    values |= derive(values if np.isnan(stock["m"]) else values | {"m": mortality}, spawns_once=once)
+    alpha = lifetime_spawners(values["masps"], mortality, once) / stock["spr0"]
+    return values | {"alpha": alpha, "beta": np.exp(log_beta)}
+
+
+def stock_table(stocks: pd.DataFrame, posterior: xr.Dataset, interval: float) -> pd.DataFrame:
+    """One row for each stock and stock-recruit parameter."""
+    probabilities, rows = [0.5, *check_interval(interval)], []
+    latent, log_beta = posterior["latent"].to_numpy(), posterior["log_beta"].to_numpy()
+    for i, (_, stock) in enumerate(stocks.iterrows()):
+        for name, draws in stock_parameters(stock, latent[:, :, i], log_beta[:, :, i]).items():
+            rows.append((stock["stock"], stock["species"], name, unit_of(name), draws.mean(), *np.quantile(draws, probabilities)))
+    return pd.DataFrame(rows, columns=["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"])

@@ -1,0 +1,64 @@
+"""The latent traits that the likelihood integrates out, recovered exactly for each posterior draw."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from lhbayes.models.design import Design
+from lhbayes.tree.engine import Engine
+from lhbayes.tree.hierarchy import Indices
+from lhbayes.tree.plan import Floats
+
+
+def flat(posterior: xr.Dataset, name: str) -> Floats:
+    """A variable with its chains end to end."""
+    values = posterior[name].to_numpy()
+    return values.reshape(-1, *values.shape[2:])
+
+
+def thinned(posterior: xr.Dataset, most: int) -> Indices:
+    """Up to ``most`` evenly spaced draws, as indices into ``flat``."""
+    total = posterior.sizes["chain"] * posterior.sizes["draw"]
+    return np.linspace(0, total - 1, min(most, total)).round().astype(np.int64)
+
+
+class Smoother:
+    """Gives chosen ``nodes`` of a fitted tree on the link scale, with their covariate effects added."""
+
+    def __init__(self, design: Design, posterior: xr.Dataset, nodes: Indices) -> None:
+        self._design, self._engine = design, Engine(design.plan(keep=nodes))
+        self._predictors = design.node_predictors[nodes]
+        names = ("root", "covariance", "effect", "latent")
+        self._draws = {name: flat(posterior, name) for name in names if name in posterior}
+
+    def parameters(self, index: int) -> tuple[Floats, Floats, Floats]:
+        """The engine's mean, covariances and offsets in one draw."""
+        draw = {name: values[index] for name, values in self._draws.items()}
+        return draw["root"], draw["covariance"], self._design.offsets(draw.get("effect"), draw.get("latent"))
+
+    def _effects(self, index: int) -> Floats | float:
+        return self._predictors @ self._draws["effect"][index] if "effect" in self._draws else 0.0
+
+    def moments(self, indices: Indices) -> Iterator[tuple[Floats, Floats]]:
+        """For each posterior draw, the nodes' means and covariances."""
+        for index in indices:
+            means, covariances = self._engine.moments(*self.parameters(index))
+            yield means + self._effects(index), covariances
+
+    def draws(self, indices: Indices, rng: np.random.Generator) -> Iterator[Floats]:
+        """For each posterior draw, one joint draw of the nodes."""
+        for index in indices:
+            yield self._engine.draw(*self.parameters(index), rng) + self._effects(index)
+
+
+def pooled_moments(design: Design, posterior: xr.Dataset, nodes: Indices, most: int = 200) -> tuple[Floats, Floats]:
+    """Each node's posterior mean and covariance over the draws, by the law of total covariance."""
+    indices, n = thinned(posterior, most), len(design.traits)
+    mean, scatter = np.zeros((len(nodes), n)), np.zeros((len(nodes), n, n))
+    for count, (means, covariances) in enumerate(Smoother(design, posterior, nodes).moments(indices), start=1):
+        step = means - mean
+        mean += step / count
+        scatter += covariances
+        scatter += step[:, :, None] * (means - mean)[:, None]
+    return mean, scatter / len(indices)

@@ -1,0 +1,92 @@
+"""A fit as one netCDF file. docs/files.md describes the format; there is no pickle in it."""
+
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lhbayes.errors import InputError
+from lhbayes.models.spec import Spec, make_spec
+from lhbayes.tables.observations import Observations, StockSeries
+from lhbayes.traits import Trait
+
+FORMAT = 1
+
+
+def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: StockSeries | None) -> bytes:
+    """Built in memory, because the HDF5 library cannot recover from a full disk."""
+    tree = data.copy()
+    tree.attrs = data.attrs | {"lhbayes_format": FORMAT, "specification": spec.model_dump_json(exclude_none=True)}
+    description = _provenance(observations) | {"levels": observations.levels, "covariates": observations.covariates}
+    description["traits"] = [asdict(trait) for trait in observations.traits]
+    tree["observed_data"] = _pack(observations.table, description)
+    if stocks is not None:
+        tree["stocks"], tree["series"] = _pack(stocks.stocks, _provenance(stocks)), _pack(stocks.series, {})
+    encoding = {
+        group.path: {name: {"zlib": True, "complevel": 1} for name, each in group.data_vars.items() if each.size > 1000 and each.dtype.kind in "fi"}
+        for group in tree.children.values()
+    }
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    return buffer.getvalue()
+
+
+def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, Spec]:
+    path = path / "fit.nc" if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Give the fit.nc that `lhbayes impute` or `lhbayes run` wrote.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            tree = opened.load()
+        if tree.attrs["lhbayes_format"] > FORMAT:
+            raise InputError(f"{path} has format {tree.attrs['lhbayes_format']}, from a newer lhbayes. Upgrade to open it.")
+        table, about = _unpack(tree["observed_data"])
+        about["traits"] = [Trait(**_with_tuples(trait)) for trait in about["traits"]]
+        observations, stocks = Observations(table, **_with_tuples(about)), None
+        if "stocks" in tree.children:
+            table, about = _unpack(tree["stocks"])
+            stocks = StockSeries(table, _unpack(tree["series"])[0], **_with_tuples(about))
+        spec = make_spec(json.loads(tree.attrs["specification"]), path.name)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError):
+        raise InputError(f"{path} is not a fit saved by lhbayes, or it is damaged.") from None
+    return tree.drop_nodes(["observed_data", "stocks", "series"], errors="ignore"), observations, stocks, spec
+
+
+def _provenance(source: Observations | StockSeries) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in ("origin", "credit", "simulated", "notes")}
+
+
+def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+
+
+def _variable_name(column: str, index: int) -> str:
+    return column if column.isascii() and column.isidentifier() else f"column {index}"
+
+
+def _pack(table: pd.DataFrame, about: dict[str, Any]) -> xr.Dataset:
+    """A variable for each column. Text is stored as codes, with a second variable of labels."""
+    variables: dict[str, Any] = {}
+    for index, (column, values) in enumerate(table.items()):
+        name = _variable_name(column, index)
+        if not pd.api.types.is_numeric_dtype(values):
+            values, labels = pd.factorize(values.fillna(""))
+            variables[f"{name} labels"] = (f"{name} code", np.asarray(labels, dtype=str))
+        variables[name] = ("table row", np.asarray(values))
+    return xr.Dataset(variables, attrs={"columns": json.dumps(list(table.columns)), "about": json.dumps(about)})
+
+
+def _unpack(group: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
+    columns = {}
+    for index, column in enumerate(json.loads(group.attrs["columns"])):
+        name = _variable_name(column, index)
+        values = group[name].to_numpy()
+        columns[column] = group[f"{name} labels"].to_numpy()[values] if f"{name} labels" in group else values
+    return pd.DataFrame(columns), json.loads(group.attrs["about"])
