@@ -27,8 +27,15 @@ _HOMES = {
     "Trait": "traits",
     "fetch_data": "tables.datasets",
     "list_data": "tables.datasets",
+    "read_stocks": "tables.stocks",
     "read_table": "tables.reading",
     "steepness_from_fecundity": "advice.steepness",
+    "stepwise": "prediction.stepwise",
+    "fill_traits": "advice.filling",
+    "reference_points": "advice.points",
+    "project": "advice.projection",
+    "export": "advice.exports",
+    "joint_prior": "advice.prior",
 }
 __all__ = sorted(_HOMES)
 

@@ -105,7 +105,7 @@ def _check_names(levels: Sequence[str], covariates: Sequence[str], traits: Seque
     for name in names:
         if names.count(name) > 1:
             raise InputError(
-                f'{quote(name)} stands twice among levels, covariates, traits, "source" and "row". Rename one.'
+                f"{quote(name)} is used twice among levels, covariates, traits, source and row. Rename one."
             )
     order = [level for level in (*RANKS, "population") if level in levels]
     if order != [level for level in levels if level in order]:
