@@ -55,6 +55,7 @@ def estimate(spec: Spec, design: Design, progress: bool = False) -> tuple[Design
         with stage("compile", "Compiling the model. The first time on a computer takes about a minute."):
             design = weigh(spec, design)
             density = _density(spec, design, prior=not settings.quick)
+            density.expand(density.start[None, None])
         if settings.quick:
             with stage("optimise", "Finding the maximum likelihood."):
                 top = find_optimum(density, density.start)
@@ -62,7 +63,7 @@ def estimate(spec: Spec, design: Design, progress: bool = False) -> tuple[Design
             value = top.value - float((~np.isnan(design.values)).sum(axis=0) @ np.log(design.scale))
             size = len(top.position)
             attrs = {"log_likelihood": value, "n_parameters": size, "aic": 2 * (size - value), "shortfall": top.shortfall}
-            groups = {"posterior": density.expand(top.position)}
+            groups = {"posterior": density.expand(top.position[None, None])}
         else:
             with stage("sample", f"Sampling {settings.chains} chains of {settings.tune} + {settings.draws} draws."):
                 posterior, statistics = sample(density, settings, progress=progress)
@@ -105,5 +106,5 @@ def weigh(spec: Spec, design: Design) -> Design:
     for _ in range(_ROBUST_ROUNDS):
         density = _density(spec, design)
         position = posterior_mode(density, position).position
-        design = replace(design, weight=robust_weights(design, density.expand(position), prior_weight, degrees))
+        design = replace(design, weight=robust_weights(design, density.expand(position[None, None]), prior_weight, degrees))
     return design

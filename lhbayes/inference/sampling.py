@@ -9,8 +9,9 @@ import nutpie
 import pymc as pm
 import xarray as xr
 
-from lhbayes.inference.compat import split_trace
+from lhbayes.inference.compat import nutpie_model, split_trace
 from lhbayes.inference.density import POSITION, Density, without_c_compiler
+from lhbayes.inference.native import nutpie_fields
 from lhbayes.inference.optimum import Optimum, find_optimum
 from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.models.spec import Sampler
@@ -30,21 +31,24 @@ def sample(density: Density, settings: Sampler, *, progress: bool) -> tuple[xr.D
 
     run = _nutpie if settings.backend == "nutpie" else _pymc
     posterior, statistics = split_trace(run(density, settings, initial_point, progress))
-    return density.label(posterior), statistics
+    return density.expand(posterior[POSITION].to_numpy()), statistics
 
 
 def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
-    """The SDs of the stocks' latent traits stay where they start: at a joint mode they would shrink to nothing."""
+    """The covariances of the stocks' latent traits stay where they start: a joint mode would make them singular."""
     held = np.zeros(len(density.start), dtype=bool)
     if "latent" in density.model.named_vars:
-        for name in ("evolution_log_sd", "record_log_sd"):
-            held[np.flatnonzero(density.owner == name)[-len(STOCK_TRAITS) :]] = True
+        first = len(density.model.coords["trait"]) - len(STOCK_TRAITS)
+        for label in ("evolution", "record"):
+            held[np.flatnonzero(density.owner == f"{label}_log_sd")[first:]] = True
+            if f"{label}_cells" in density.model.named_vars:
+                held[density.owner == f"{label}_association"] = density.model[f"{label}_cells"].get_value()[:, 0] >= first
     return find_optimum(density, density.start if start is None else start, held=held, tolerance=0.1)
 
 
 def _nutpie(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
     running = nutpie.sample(
-        density.for_nutpie(initial_point),
+        nutpie_model(initial_point_func=initial_point, **nutpie_fields(density.bound, POSITION, len(density.start))),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
@@ -72,7 +76,7 @@ def _pymc(density: Density, settings: Sampler, initial_point: Any, progress: boo
             tune=settings.tune,
             chains=settings.chains,
             cores=1,
-            model=density.flat,
+            model=density.as_model(),
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[{POSITION: initial_point(seed)} for seed in seeds],

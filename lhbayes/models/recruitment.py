@@ -65,7 +65,6 @@ class RecruitmentLikelihood(ScoreOp):
     """Inputs: parameters (stocks by 4) and series (stock-years by 3)."""
 
     __props__ = ()
-    n_parameters = 1
     version = source_version(Path(__file__))
 
     def function(self) -> Any:

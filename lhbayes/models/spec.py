@@ -92,9 +92,10 @@ class TaxonomicPriors(Section):
     rank: Annotated[int, Field(ge=0)] | None = None
     record_rank: Annotated[int, Field(ge=0)] | None = None
     mean_sd: Positive = 1.0
+    sd_median: Positive = 0.3
+    sd_log_sd: Positive = 0.8
+    lkj_eta: Positive = 2.0
     loading_sd: Positive = 0.5
-    conditional_sd: Positive = 0.2
-    conditional_log_sd: Positive = 0.7
     multiplier_log_sd: Positive = 1.0
 
 
@@ -121,7 +122,7 @@ class Sampler(Section):
 # Priors, then draws, tuning steps and target acceptance, for each model family.
 _FAMILIES: dict[str, tuple[type[Section], int, int, float]] = {
     "tradeoff": (TradeoffPriors, 1500, 500, 0.9),
-    "taxonomic": (TaxonomicPriors, 1000, 200, 0.8),
+    "taxonomic": (TaxonomicPriors, 700, 120, 0.8),
     "stock-recruit": (StockRecruitPriors, 1500, 400, 0.8),
 }
 

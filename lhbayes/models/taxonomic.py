@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.errors import InputError
+from lhbayes.models.covariances import Factors, PartialCorrelations
 from lhbayes.models.design import Design
 from lhbayes.models.graph import coordinates, observe_tree, record_prior_scores
 from lhbayes.models.spec import TaxonomicPriors
@@ -51,30 +52,29 @@ def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tup
 def _covariance(
     label: str, names: list[str], blocks: Sequence[list[str]], rank: int | None, priors: TaxonomicPriors, scores: Scores
 ) -> Any:
-    """LLᵀ, with L triangular within each block of traits; or with ``rank``, LLᵀ + D with L trapezoidal.
+    """A covariance that is full within each block of traits, or with ``rank`` is LLᵀ + D.
 
-    The diagonal (or D) has a log-normal prior, which keeps each trait's conditional SD off zero.
+    The SDs (or those of D) are log-normal and the correlations LKJ. Both keep it away from singularity.
     """
     n = len(names)
     if rank is not None and rank > n:
         raise InputError(f"The {label} covariance has rank {rank}, but there are only {n} traits.")
-    log_sd = pm.Normal(f"{label}_log_sd", np.log(priors.conditional_sd), priors.conditional_log_sd, dims="trait")
-    labels = tuple(f"conditional {label} SD of {name}" for name in names)
-    scores[labels] = (log_sd - np.log(priors.conditional_sd)) / priors.conditional_log_sd
+    log_sd = pm.Normal(f"{label}_log_sd", np.log(priors.sd_median), priors.sd_log_sd, dims="trait")
+    scores[tuple(f"{label} SD of {name}" for name in names)] = (log_sd - np.log(priors.sd_median)) / priors.sd_log_sd
     cells = [
-        (names.index(row), names.index(column))
+        (names.index(row), names.index(column), priors.lkj_eta + (len(block) - 2 - j) / 2)
         for block in blocks
         for i, row in enumerate(block)
-        for column in (block[:i] if rank is None else block[: min(i + 1, rank)])
+        for j, column in enumerate(block[: i if rank is None else min(i + 1, rank)])
     ]
-    diagonal = np.eye(n) * pt.exp(log_sd)
     if not cells:
-        return diagonal**2
-    rows, columns = np.transpose(cells)
-    # Zero loadings are a saddle point of the factor form, so its leading ones start away from zero.
-    start = 0.2 * (rows == columns)
-    loadings = pm.Normal(f"{label}_loading", 0, priors.loading_sd, shape=len(cells), initval=start)
-    factor = pt.zeros(n * n, dtype="float64")[rows * n + columns].set(loadings).reshape((n, n))
+        return np.eye(n) * pt.exp(2 * log_sd)
+    where, shapes = np.array([cell[:2] for cell in cells]), np.array([cell[2] for cell in cells])
     if rank is None:
-        factor, diagonal = factor + diagonal, pt.zeros((n, n))
-    return (factor[:, None] * factor).sum(axis=-1) + diagonal**2
+        partial = pm.Flat(f"{label}_association", shape=len(cells))
+        pm.Potential(f"{label}_lkj", -2 * pm.Data(f"{label}_shapes", shapes) * pt.log(pt.cosh(partial)))
+        return PartialCorrelations()(log_sd, partial, pm.Data(f"{label}_cells", where).astype("int64"))
+    # Zero loadings are a saddle point, so the leading ones start away from zero.
+    start = 0.2 * (where[:, 0] == where[:, 1])
+    loadings = pm.Normal(f"{label}_association", 0, priors.loading_sd, shape=len(cells), initval=start)
+    return Factors()(log_sd, loadings, pm.Data(f"{label}_cells", where).astype("int64"))

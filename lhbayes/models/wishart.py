@@ -19,11 +19,9 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from numba import types
-from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply
 
 from lhbayes.tree.engine import compile_kernel, source_version
-from lhbayes.tree.op import KernelOp, link
+from lhbayes.tree.op import MapOp, link
 
 _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.float64(*[types.int64] * 3, *[types.float64] * 3, *[_DOUBLES] * 4)
@@ -108,19 +106,15 @@ def _kernel() -> Any:
     return link("lhbayes_wishart", compile_kernel(_one_level, _SIGNATURE), _SIGNATURE)
 
 
-class _WishartOp(KernelOp):
+class LevelCovariances(MapOp):
+    """(free parameters by level, error variances) → (each level's Σ and then the diagonal V, log prior)."""
+
     __props__ = ("invert", "degrees", "limit")
+    n_parameters, output_types = 2, (pt.dtensor3, pt.dscalar)
     version = source_version(Path(__file__))
 
     def __init__(self, invert: bool, degrees: float, limit: float) -> None:
         self.invert, self.degrees, self.limit = invert, float(degrees), float(limit)
-
-
-class LevelCovariances(_WishartOp):
-    """(free parameters by level, error variances) → (each level's Σ and then the diagonal V, log prior)."""
-
-    def make_node(self, free: Any, variance: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(free), pt.as_tensor(variance)], [pt.dtensor3(), pt.dscalar()])
 
     def function(self) -> Any:
         kernel, invert, degrees, limit = _kernel(), self.invert, self.degrees, self.limit
@@ -137,19 +131,7 @@ class LevelCovariances(_WishartOp):
 
         return forward
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        given = [
-            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
-            for output, cotangent in zip(outputs, cotangents, strict=True)
-        ]
-        return _Pullback(self.invert, self.degrees, self.limit)(*inputs, *given)
-
-
-class _Pullback(_WishartOp):
-    def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, list(inputs), [inputs[0].type(), inputs[1].type()])
-
-    def function(self) -> Any:
+    def backward(self) -> Any:
         kernel, invert, degrees, limit = _kernel(), self.invert, self.degrees, self.limit
 
         def backward(free: Any, variance: Any, by_covariance: Any, by_prior: Any) -> Any:

@@ -1,7 +1,9 @@
 """The compiled kernel, and how NumPy code calls it: likelihood, gradient, node moments and joint draws."""
 
 import hashlib
+import itertools
 import math
+import secrets
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,10 +11,16 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.bytecode import FunctionIdentity
 
 from lhbayes.tree.kernel import downward, draw, score, upward
 from lhbayes.tree.layout import unpack, work_size
 from lhbayes.tree.plan import Floats, Plan, row_width
+
+# Numba numbers functions from 1 in every process, so two cached functions of one name can share a symbol, and
+# the wrong one then runs. PyTensor 3 prevents that in this same way; PyTensor 2 does not.
+if isinstance(FunctionIdentity._unique_ids, itertools.count):
+    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 SCORE, MOMENTS, DRAW = 0, 1, 2
 _DOUBLES = types.CPointer(types.float64)
@@ -52,7 +60,7 @@ def compiled(width: int) -> Any:
                 score(tree, work, out)
         return value
 
-    # Two processes can each compile "version 1" of a closure; distinct names keep their symbols apart.
+    # Each width gets its own cache file, so that processes compiling different widths cannot overwrite each other.
     evaluate.__qualname__ = f"evaluate_{width}"
     return compile_kernel(evaluate, SIGNATURE)
 

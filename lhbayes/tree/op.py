@@ -30,10 +30,14 @@ def link(name: str, kernel: Any, signature: Any) -> Any:
 class KernelOp(Op):
     """An Op whose one implementation, ``function()``, serves both Numba mode and PyTensor's default mode."""
 
+    n_parameters = 1
     version = source_version(*Path(__file__).parent.glob("*.py"))
 
     def function(self) -> Any:
         raise NotImplementedError
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[i < self.n_parameters] * len(node.outputs) for i in range(len(node.inputs))]
 
     def perform(self, node: Any, inputs: Any, storage: Any) -> None:
         if self not in _JITTED:
@@ -62,9 +66,6 @@ class ScoreOp(KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(value) for value in inputs]
         return Apply(self, tensors, [pt.dscalar(), *(value.type() for value in tensors[: self.n_parameters])])
-
-    def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[i < self.n_parameters] * len(node.outputs) for i in range(len(node.inputs))]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         if not all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
@@ -105,3 +106,36 @@ class TreeLikelihood(ScoreOp):
             return np.asarray(value), out[:first], by_covariance, out[second:].reshape(offsets.shape)
 
         return likelihood
+
+
+class MapOp(KernelOp):
+    """A differentiable map. ``backward`` takes the inputs and then a cotangent for each output, and returns
+    the gradient in each of the first ``n_parameters`` inputs. The other inputs are data."""
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [kind() for kind in self.output_types])
+
+    def backward(self) -> Any:
+        raise NotImplementedError
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        given = [
+            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent in zip(outputs, cotangents, strict=True)
+        ]
+        gradients = _Backward(self)(*inputs, *given, return_list=True)
+        return gradients + [DisconnectedType()() for _ in inputs[self.n_parameters :]]
+
+
+class _Backward(KernelOp):
+    __props__ = ("of", "settings")
+
+    def __init__(self, forward: MapOp) -> None:
+        self.forward, self.version = forward, forward.version
+        self.of, self.settings = type(forward).__name__, forward._props()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [value.type() for value in inputs[: self.forward.n_parameters]])
+
+    def function(self) -> Any:
+        return self.forward.backward()
