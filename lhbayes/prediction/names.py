@@ -47,11 +47,9 @@ class NameIndex(Lookup):
                     child for child in children if self._keys[child] in (rest, rest.strip("(),:-> "))
                 ]:
                     return self._one(query, found)
-                if (
-                    children
-                    and self.ranks[children[0]] not in _RANKS
-                    and not _DATED_AUTHORITY.fullmatch(rest)
-                ):
+                # Without its comma, an author and year could be a population such as "Cohort 2010".
+                authority = _DATED_AUTHORITY.fullmatch(rest) and ("," in rest or rest.strip("()") == "l.")
+                if children and self.ranks[children[0]] not in _RANKS and not authority:
                     choices = either([str(self.names[child]) for child in children], 30)
                     level = self.ranks[children[0]]
                     raise InputError(f'"{query}": {self.names[node]} has no such {level}. Choose {choices}.')

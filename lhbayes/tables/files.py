@@ -29,6 +29,7 @@ MAX_COLUMNS = 500
 MAX_CELLS = 10_000_000
 
 _INVISIBLE = dict.fromkeys([0x1A, 0xAD, 0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,7 +43,7 @@ _VALUELESS_FORMULA = re.compile(rb'<c r="(\w+)"[^>]*(?: t="e"|><f[^<]*</f>(?:<v 
 
 def tidy(value: Any) -> Cell:
     if isinstance(value, str):
-        text = value if value.isascii() else unicodedata.normalize("NFC", value)
+        text = value if value.isascii() else unicodedata.normalize("NFC", value).translate(_FULL_WIDTH)
         return " ".join(text.translate(_INVISIBLE).split())
     if isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64):
         return "" if math.isnan(value) else float(value)
@@ -86,7 +87,15 @@ def decode(content: bytes, findings: Findings) -> str:
         encoding = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        attempt = content.decode(encoding, errors="replace")
+        spoilt = attempt.count("\ufffd")
+        if encoding != "utf-8" or len(attempt) - len(attempt.encode("ascii", "ignore")) >= 2 * spoilt:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{findings.origin}, line {line}: a character is damaged, or is in another encoding than the "
+                'rest. Type it again, and save the file as "CSV UTF-8".'
+            ) from None
         encoding = _guess_code_page(content)
         text = content.decode(encoding, errors="replace")
         word = re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]\w*", text)

@@ -20,6 +20,7 @@ Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Recogniser = Callable[[str], bool]
 
 HEADER_WITHIN = 50
+_SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|mean|average|median):?", re.IGNORECASE)
 _GAPS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "unknown"}
 
 
@@ -34,7 +35,7 @@ def as_text(cell: Cell) -> str:
 
 def key(text: str) -> str:
     """What is left of a header without its letter case, spaces and punctuation."""
-    return re.sub(r"[^\w∞]|_", "", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(r"[^\w∞%]|_", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,13 @@ def _assemble(
                 row=number,
             )
             del body[number]
+    for number, row in list(body.items()):
+        label = next(filter(None, map(as_text, row)))
+        if _SUMMARY.fullmatch(label):
+            findings.fault(
+                f"{quote(label)} sums up other rows, and is not a record. Remove the row.", row=number
+            )
+            del body[number]
     if not body:
         findings.settle()
     named = max((i + 1 for i, title in enumerate(header) if title), default=0)
@@ -178,4 +186,4 @@ def _assemble(
 
 
 def _is_comment(row: list[Cell]) -> bool:
-    return as_text(row[0]).startswith("#") and not any(row[1:])
+    return as_text(row[0]).startswith(("#", "```")) and not any(row[1:])

@@ -37,7 +37,7 @@ _KINDS: tuple[dict[str, float], ...] = (
     _DAYS,
     {" ".join(f"per{word}" for word in words.split()): 1 / days for words, days in _DAYS.items()},
     {
-        "eggs egg oocytes n no number count": 1.0,
+        "eggs egg oocytes number": 1.0,
         "thousands thousand 1000 1000s x1000 10^3 x10^3": 1e3,
         "millions million 10^6 x10^6 1e6": 1e6,
         "billions billion 10^9 x10^9 1e9": 1e9,
@@ -103,10 +103,12 @@ class Vocabulary:
         """The trait in a header, and the text that qualifies it: "Linf (mm)", "linf_mm" or "Linf, mm"."""
         if len(header) > 200:
             return None
-        if trait := self.named(header):
-            return trait, ""
         name, *qualifiers = re.split(r"[(\[]", header)
         bracketed = re.sub(r"[)\]]", " ", " ".join(qualifiers))
+        # L(inf) is a name, but L (m) is a length in metres and not Lm.
+        is_unit = bracketed.strip() and any(_spell_unit(bracketed) in sizes for sizes in _UNITS)
+        if not is_unit and (trait := self.named(header)):
+            return trait, ""
         if trait := self.named(name):
             return trait, bracketed
         for gap in reversed(list(re.finditer(r"(?:[\s_.,]+in(?=[\s_.]\w))?[\s_.,]+|(?=/)", name))):
@@ -123,6 +125,8 @@ class Vocabulary:
     def read(self, header: str) -> Heading | None:
         """None if the header names no trait. An unknown unit in brackets is an InputError."""
         found = self.split(header)
+        if found and key(found[1]) == "m" and not re.search(r"[(\[] ?m ?[)\]]", header):
+            raise InputError('this "m" could mean males. Leave it out, or write "(m)" for metres.')
         return _qualify(*found) if found else None
 
 

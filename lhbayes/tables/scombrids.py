@@ -42,9 +42,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
                 f"The scombrid data hold none of those traits. Choose from: {', '.join(offered)}."
             )
     findings = Findings("tuna" if tunas_only else "scombrids")
-    raw = pd.read_csv(
-        data_file("scombrids"), encoding="mac_roman", lineterminator="\r", float_precision="round_trip"
-    )
+    raw = pd.read_csv(data_file("scombrids"), encoding="mac_roman", lineterminator="\r")
     if tunas_only:
         raw = raw[raw["Code"].isin(TUNA_HABITATS)]
     table = pd.DataFrame(

@@ -200,7 +200,7 @@ def _read_series(
             f"{cell} is not a year of {case.stock}. Give a whole number.", row=case.row, column="year"
         )
     series = series[whole].astype({"year": int})
-    for case in series[series.duplicated(["stock", "year"])].itertuples():
+    for case in series[series.duplicated(["stock", "year"]) & (series["stock"] != "")].itertuples():
         findings.fault(
             f"{case.stock} has the year {case.year} twice. Keep one row.", row=case.row, column="year"
         )

@@ -64,7 +64,8 @@ def complete_taxonomy(
 def _spell(name: str, rank: str) -> str:
     if name.casefold() in _UNPLACED:
         return ""
-    return name.capitalize() if rank in RANKS and not is_placeholder(name) else name
+    # Brackets mark a placeholder, or tell two genera of one name apart: "Leptocephalus (Ophichthidae)".
+    return name.capitalize() if rank in RANKS and (rank == "species" or "(" not in name) else name
 
 
 def _genus(genus: str, species: str, row: int, findings: Findings) -> str:
@@ -74,11 +75,11 @@ def _genus(genus: str, species: str, row: int, findings: Findings) -> str:
             f"{quote(species)} lacks its genus. Give the full binomial.", row=row, column="species"
         )
         return genus
-    if species and genus and genus != first:
+    if species and genus and genus.partition(" (")[0].capitalize() != first:
         findings.fault(
             f"{quote(species)} is not in the genus {quote(genus)}. Mend one.", row=row, column="genus"
         )
-    return first or genus
+    return genus if " (" in genus else first or genus
 
 
 def _parents(

@@ -61,7 +61,7 @@ def read_values(grid: Grid, traits: Sequence[Trait] | None, taken: Sequence[int 
     for column, raw in read_numbers(grid, headings).items():
         heading = headings[column]
         values.length_types[heading.trait.name] = {heading.length_type}
-        _store(values, grid, column, heading.trait, raw * heading.factor, np.ones(len(raw), bool))
+        _store(values, grid, column, heading.trait, raw, np.full(len(raw), heading.factor))
     return values
 
 
@@ -91,12 +91,10 @@ def _read_long(grid: Grid, vocabulary: Vocabulary, wanted: set[str], labels: int
     if any(ignored):
         grid.findings.note(f"ignored the values of {listing(map(quote, filter(None, ignored)), 30)}.")
     grid.columns[column] = cells
-    raw = read_numbers(grid, [column])[column] * factors
+    raw = read_numbers(grid, [column])[column]
     for name in dict.fromkeys(filter(None, names)):
         values.columns[name] = column
-        _store(
-            values, grid, column, vocabulary.traits[name], np.where(names == name, raw, np.nan), names == name
-        )
+        _store(values, grid, column, vocabulary.traits[name], raw, np.where(names == name, factors, np.nan))
     return values
 
 
@@ -105,18 +103,18 @@ def _store(
     grid: Grid,
     column: int,
     trait: Trait,
-    numbers: NDArray[np.float64],
-    own: NDArray[np.bool_],
+    raw: NDArray[np.float64],
+    factors: NDArray[np.float64],
 ) -> None:
+    """``factors`` bring each row to the trait's unit, and are NaN in the rows of other traits."""
     cells, title = grid.columns[column], grid.header[column]
+    numbers, own = raw * factors, ~np.isnan(factors)
     low, high = trait.plausible
     for i in np.flatnonzero(numbers > high):
         # The file's decimal mark made thousands of a number that is believable only as a decimal.
-        options = set(readings(as_text(cells[i])).values())
-        if isinstance(cells[i], str) and len(options) > 1 and low <= numbers[i] / 1000 <= high:
-            message = (
-                f"{quote(cells[i])} reads as {max(options):g}. Use the same decimal mark as the other cells."
-            )
+        options = readings(as_text(cells[i])).values() if isinstance(cells[i], str) else ()
+        if any(option < raw[i] and low <= option * factors[i] <= high for option in options):
+            message = f"{quote(cells[i])} reads as {raw[i]:g}. Use the same decimal mark as the other cells."
             grid.findings.fault(message, row=grid.rows[i], column=title)
     checked = check_values(trait, numbers, grid.rows, grid.findings, column=title, cells=cells)
     if any(not is_gap(cells[i]) for i in np.flatnonzero(own & np.isnan(checked))):
