@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import lhbayes
+
 os.environ["LHBAYES_OFFLINE"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 if os.environ.get("LHBAYES_DATA"):
@@ -66,3 +68,36 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+DATA = Path(__file__).parents[1] / "data"
+TAXONOMIC_RUN = {"model": "taxonomic", "data": {"table": str(DATA / "simulated_fishes.csv")}}
+STOCK_RUN = {
+    "model": "stock-recruit",
+    "data": {
+        **TAXONOMIC_RUN["data"],
+        "stocks": str(DATA / "simulated_stocks.csv"),
+        "series": str(DATA / "simulated_series.csv"),
+    },
+}
+
+
+@pytest.fixture(scope="session")
+def tradeoff_fit():
+    """A converged fit to the simulated tuna table."""
+    return lhbayes.impute(DATA / "simulated_tuna.csv", progress=False)
+
+
+@pytest.fixture(scope="session")
+def taxonomic_fit():
+    return lhbayes.run(TAXONOMIC_RUN, progress=False)
+
+
+@pytest.fixture(scope="session")
+def stock_fit():
+    return lhbayes.run(STOCK_RUN, progress=False)
+
+
+@pytest.fixture(scope="session")
+def tuna_fit(real_data):
+    return lhbayes.impute("tuna", progress=False)

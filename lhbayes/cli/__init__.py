@@ -8,12 +8,15 @@ from typing import Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli import tables
+from lhbayes.cli import advice, fitting, predicting, tables
 from lhbayes.cli.output import say, show_warning
 from lhbayes.errors import InputError, LhbayesWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+fitting.register(app)
+predicting.register(app)
 tables.register(app)
+advice.register(app)
 
 
 def _print_version(asked: bool) -> None:

@@ -43,6 +43,11 @@ class Diagnosis:
         return all(finding.status != "failed" for finding in self.findings)
 
     @property
+    def cautioned(self) -> bool:
+        """Whether the verdict must go along with any number from this fit."""
+        return self.quick or self.simulated or not self.converged
+
+    @property
     def verdict(self) -> str:
         failed = ", ".join(finding.check for finding in self.findings if finding.status == "failed")
         if failed:

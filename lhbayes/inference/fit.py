@@ -99,5 +99,5 @@ def load_fit(path: str | PathLike[str]) -> Fit:
     """Open a ``fit.nc``, or the folder that holds one."""
     fit = Fit(*storage.decode(Path(path)))
     if not fit.converged:
-        warn(f"{path}: {fit.diagnose().verdict}")
+        warn(fit.diagnose().verdict)
     return fit

@@ -39,7 +39,7 @@ def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
     held = np.zeros(len(density.start), dtype=bool)
     if "latent" in density.model.named_vars:
         first = len(density.model.coords["trait"]) - len(STOCK_TRAITS)
-        for label in ("evolution", "record"):
+        for label in ("evolution", *density.model.coords["level"]):
             held[np.flatnonzero(density.owner == f"{label}_log_sd")[first:]] = True
             if f"{label}_cells" in density.model.named_vars:
                 held[density.owner == f"{label}_association"] = density.model[f"{label}_cells"].get_value()[:, 0] >= first

@@ -87,8 +87,12 @@ class TradeoffPriors(Section):
 
 
 class TaxonomicPriors(Section):
-    """On the standardised link scale. A rank of None is a full covariance."""
+    """On the standardised link scale. A rank of None is a full covariance.
 
+    Each level in ``own_covariance`` has a covariance of its own; the others share one, up to a multiplier.
+    """
+
+    own_covariance: tuple[str, ...] = ()
     rank: Annotated[int, Field(ge=0)] | None = None
     record_rank: Annotated[int, Field(ge=0)] | None = None
     mean_sd: Positive = 1.0

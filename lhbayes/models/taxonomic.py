@@ -37,16 +37,26 @@ def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tup
 
     mean = pm.Normal("mean", 0, priors.mean_sd, dims="trait")
     scores = {tuple(f"mean of {name}" for name in names): mean / priors.mean_sd}
+    shared = [level for level in levels if level not in priors.own_covariance]
+    if not shared or not set(priors.own_covariance) <= set(levels):
+        raise InputError(f"priors.own_covariance must name some, but not all, of: {', '.join(levels)}.")
     sigma = _covariance("evolution", names, [seen + latent], priors.rank, priors, scores)
+    # The lowest shared level is the best measured, so it is the one whose multiplier is 1.
+    covariances = {shared[-1]: sigma}
+    if len(shared) > 1:
+        log_multiplier = pm.Normal("log_multiplier", 0, priors.multiplier_log_sd, shape=len(shared) - 1)
+        scores[tuple(f"multiplier of {level}" for level in shared[:-1])] = log_multiplier / priors.multiplier_log_sd
+        covariances |= {level: pt.exp(log_multiplier[i]) * sigma for i, level in enumerate(shared[:-1])}
+    for level in priors.own_covariance:
+        if level == "stock" and latent:
+            # A stock has one latent record, whose error already is the spread among stocks.
+            own = _covariance(level, names[:n_seen], [seen], priors.rank, priors, scores)
+            covariances[level] = pt.as_tensor(1e-4 * np.eye(len(names)))[:n_seen, :n_seen].set(own)
+        else:
+            covariances[level] = _covariance(level, names, [seen, latent], priors.rank, priors, scores)
     # No record sees both kinds of trait, so nothing could tell how their errors covary.
     error = _covariance("record", names, [seen, latent], priors.record_rank, priors, scores)
-    multiplier = pt.ones(1, dtype="float64")
-    if len(levels) > 1:
-        # The lowest level is the best measured, so it is the one fixed at 1.
-        log_multiplier = pm.Normal("log_multiplier", 0, priors.multiplier_log_sd, shape=len(levels) - 1)
-        scores[tuple(f"multiplier of {level}" for level in levels[:-1])] = log_multiplier / priors.multiplier_log_sd
-        multiplier = pt.concatenate([pt.exp(log_multiplier), multiplier])
-    return mean, pt.concatenate([multiplier[:, None, None] * sigma, error[None]]), scores
+    return mean, pt.stack([*(covariances[level] for level in levels), error]), scores
 
 
 def _covariance(
@@ -59,7 +69,7 @@ def _covariance(
     n = len(names)
     if rank is not None and rank > n:
         raise InputError(f"The {label} covariance has rank {rank}, but there are only {n} traits.")
-    log_sd = pm.Normal(f"{label}_log_sd", np.log(priors.sd_median), priors.sd_log_sd, dims="trait")
+    log_sd = pm.Normal(f"{label}_log_sd", np.log(priors.sd_median), priors.sd_log_sd, shape=n)
     scores[tuple(f"{label} SD of {name}" for name in names)] = (log_sd - np.log(priors.sd_median)) / priors.sd_log_sd
     cells = [
         (names.index(row), names.index(column), priors.lkj_eta + (len(block) - 2 - j) / 2)

@@ -44,6 +44,13 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return {mark for option in options if len(option) == 1 for mark in option}
 
 
+def decimal_mark(cell: Cell, marks: set[str], separator: str) -> str | None:
+    """The mark that the evidence settles. Without any, a point, except among semicolons or beside a comma."""
+    if not marks and separator != ";" and "," not in str(cell):
+        return "."
+    return next(iter(marks)) if len(marks) == 1 else None
+
+
 def parse_number(cell: Cell, decimal: str | None = None) -> float:
     """A finite number, or NaN for a gap. ``decimal`` is the mark that settles a cell such as 1,234."""
     if is_gap(cell):
@@ -95,13 +102,8 @@ def _read_column(grid: Grid, column: int, own: set[str], shown: set[str]) -> NDA
     for i, cell in enumerate(grid.columns[column]):
         if cell == "":
             continue
-        marks = own or shown
-        decimal = next(iter(marks)) if len(marks) == 1 else None
-        # Without evidence a point is decimal, except among the semicolons that go with decimal commas.
-        if not marks and grid.separator != ";" and "," not in str(cell):
-            decimal = "."
         try:
-            values[i] = parse_number(cell, decimal)
+            values[i] = parse_number(cell, decimal_mark(cell, own or shown, grid.separator))
         except InputError as error:
             grid.findings.fault(str(error), row=grid.rows[i], column=grid.header[column])
     return values

@@ -59,7 +59,8 @@ def read_records(
     grid.note_unused([*columns.values(), *values.used])
     headers = {name: grid.header[i] for name, i in (columns | values.columns).items() if i is not None}
     notes = tuple(dict.fromkeys(findings.notes))
-    return Observations(frame, levels, tuple(candidates), covariates, findings.origin, notes=notes), headers
+    simulated = bool(frame["source"].str.lower().eq("simulated").any())
+    return Observations(frame, levels, tuple(candidates), covariates, findings.origin, "", simulated, notes), headers
 
 
 def _locate(

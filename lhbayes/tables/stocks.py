@@ -106,6 +106,7 @@ def _read_own(stock_table: Table, series_table: Table) -> StockSeries:
         stocks.drop(columns="row"),
         arrange(series, stocks),
         origin=" and ".join(dict.fromkeys([about.findings.origin, yearly.findings.origin])),
+        simulated=bool(stocks["stock"].str.lower().str.startswith("simulated").any()),
         notes=tuple(dict.fromkeys(about.findings.notes + yearly.findings.notes)),
     )
 

@@ -1,0 +1,94 @@
+"""The command that predicts from the atlas or a fit, and the one that makes an atlas."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import lhbayes
+from lhbayes.cli.output import Format, FormatOption, IntervalOption, SeedOption, print_table, say
+from lhbayes.errors import InputError
+
+
+class Of(StrEnum):
+    stock = "stock"
+    taxon = "taxon"
+
+
+def predict(
+    names: Annotated[list[str] | None, typer.Argument(help="Species, genera, families, orders or classes.")] = None,
+    given: Annotated[
+        list[str] | None, typer.Option(help="A local value: max_age=48, max_age=48,cv=0.2 or lmax=60,FL. Repeatable.")
+    ] = None,
+    table: Annotated[Path | None, typer.Option(help="A table with a name column and any trait columns.")] = None,
+    fit: Annotated[Path | None, typer.Option(help="Predict from this fit.nc instead of the atlas.")] = None,
+    of: Annotated[Of, typer.Option(help="One stock of the taxon, or the taxon's mean.")] = Of.stock,
+    draws: Annotated[int, typer.Option(help="The number of joint draws.")] = 2000,
+    save_draws: Annotated[Path | None, typer.Option(help="Write one name's joint draws to this new CSV file.")] = None,
+    interval: IntervalOption = 0.95,
+    seed: SeedOption = 0,
+    form: FormatOption = Format.table,
+) -> None:
+    """Predict every trait of a fish, at once and offline."""
+    if bool(names) == (table is not None):
+        raise InputError('Give either names, as in lhbayes predict "Lutjanus campechanus", or --table FILE.')
+    options = {"given": given, "fit": fit, "of": of.value, "draws": draws, "seed": seed}
+    if save_draws is not None:
+        from lhbayes.files import write_whole
+        from lhbayes.tables.writing import to_csv
+
+        if len(names or ()) != 1:
+            raise InputError("--save-draws takes exactly one name.")
+        joint = lhbayes.predict(*names or (), **options).draws()
+        write_whole({save_draws: to_csv(joint).encode()}, overwrite=False)
+    result = lhbayes.predict_table(names or table, interval=interval, **options)
+    done = result[result["error"] == ""].drop(columns="error")
+    if done.empty:
+        raise typer.Exit(2)
+    if form is Format.table:
+        for number, (_, part) in enumerate(done.groupby("row")):
+            first = part.iloc[0]
+            subject = "" if first["rank"] in ("stock", "population") else "one stock of " if of is Of.stock else "the mean of "
+            mark = "" if first["converged"] else " NOT CONVERGED."
+            print(f"{'' if number == 0 else chr(10)}{first['query']}: {subject}{first['taxon']} ({first['rank']}), with {100 * interval:g}% intervals.{mark}")
+            print_table(part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]], form)
+    else:
+        print_table(done, form)
+    if not done["converged"].all():
+        raise typer.Exit(3)
+    if len(done) < len(result):
+        raise typer.Exit(1)
+
+
+def atlas(
+    out: Annotated[Path | None, typer.Option(help="Fit the atlas anew, and write it to this .npz file.")] = None,
+    fit: Annotated[Path | None, typer.Option(help="Reduce this fit.nc instead of fitting anew.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier file.")] = False,
+) -> None:
+    """Show where the shipped atlas comes from, or rebuild it."""
+    import json
+
+    from lhbayes.files import check_writable, write_whole
+    from lhbayes.prediction.atlas import shipped_atlas
+
+    if out is None:
+        if fit is not None:
+            raise InputError("Say where the atlas goes, with --out FILE.npz.")
+        print(json.dumps({k: v for k, v in shipped_atlas().about.items() if k != "length_ratios"}, indent=2))
+        return
+    if out.suffix != ".npz":
+        raise InputError(f"{out}: the name of an atlas ends in .npz.")
+    check_writable([out], overwrite=overwrite)
+    from lhbayes.prediction.atlas_building import encode_atlas
+
+    fitted = lhbayes.run("models/atlas.toml") if fit is None else lhbayes.load_fit(fit)
+    write_whole({out: encode_atlas(fitted)}, overwrite=overwrite)
+    say(f"Wrote {out}. {fitted.diagnose().verdict}")
+    if not fitted.converged:
+        raise typer.Exit(3)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(predict)
+    app.command()(atlas)

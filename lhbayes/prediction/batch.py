@@ -1,0 +1,69 @@
+"""Predictions for a table of names, each row with its own local values."""
+
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from lhbayes.errors import InputError, check_interval, warn
+from lhbayes.prediction.given import Given, LocalValue, distinct, read_given
+from lhbayes.prediction.predicting import check_options, open_source, predict_from
+from lhbayes.traits import Trait
+
+if TYPE_CHECKING:
+    from lhbayes.inference.fit import Fit
+
+# A name, and its local values or the reason why they cannot be read.
+Request = tuple[str, list[LocalValue] | InputError]
+
+
+def predict_table(
+    table: Any,
+    *,
+    given: Given = None,
+    fit: "Fit | str | PathLike[str] | None" = None,
+    of: str = "stock",
+    draws: int = 2000,
+    seed: int = 0,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Summarise ``predict`` for a list of names, or for a file or DataFrame with a ``name`` column.
+
+    Trait columns are local values, ``<trait>_cv`` their CVs, and ``length_type`` is TL, FL or SL. ``given``
+    applies to every row. A row that fails has one line, with the reason under ``error``, and a warning.
+    """
+    check_options(of, draws)
+    check_interval(interval)
+    source, parts = open_source(fit), []
+    shared = read_given(given, source.traits)
+    for row, (name, own) in enumerate(_requests(table, source.traits), start=1):
+        try:
+            if isinstance(own, InputError):
+                raise own
+            prediction = predict_from(source, name, distinct(own + shared), of, draws, seed)
+        except InputError as error:
+            parts.append((row, pd.DataFrame({"query": [name]}), "", str(error)))
+            warn(f"row {row} failed: {error}")
+            continue
+        parts.append((row, prediction.summary(interval=interval), " ".join(prediction.notes), ""))
+        for note in prediction.notes:
+            warn(note)
+    if not parts:
+        raise InputError("There is no name to predict.")
+    rows, summaries, notes, errors = zip(*parts, strict=True)
+    sizes = [len(summary) for summary in summaries]
+    extra = pd.DataFrame({"row": rows, "note": notes, "error": errors}).loc[pd.RangeIndex(len(rows)).repeat(sizes)]
+    result = pd.concat(summaries, ignore_index=True)
+    result.insert(0, "row", extra["row"].to_numpy())
+    if "n_obs" in result:
+        result["n_obs"] = result["n_obs"].astype("Int64")
+    return result.assign(converged=source.converged, note=extra["note"].to_numpy(), error=extra["error"].to_numpy())
+
+
+def _requests(table: Any, traits: Sequence[Trait]) -> Iterator[Request]:
+    if isinstance(table, list | tuple):
+        return ((name, []) for name in table)
+    from lhbayes.prediction.requests import read_requests
+
+    return read_requests(table, traits)

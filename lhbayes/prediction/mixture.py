@@ -1,0 +1,50 @@
+"""A taxon's traits on their link scales: one Gaussian for each posterior draw of the parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Equally likely components: ``means`` is components by traits, and ``covariances`` has a matrix for each."""
+
+    means: Floats
+    covariances: Floats
+
+    def sample(
+        self, size: int, rng: np.random.Generator, seen: list[int], values: Floats, variances: Floats
+    ) -> tuple[Floats, NDArray[np.int64]]:
+        """Draws given that traits ``seen`` were measured as ``values``, and the component of each draw.
+
+        This is Bayes' rule exactly: components are reweighted by how well they predict the values, and
+        each draw is moved by its component's regression on them. A variance of 0 is an exact value.
+        """
+        count, n = self.means.shape
+        weight = np.ones(count)
+        if seen:
+            across = self.covariances[:, :, seen]
+            precision = np.linalg.inv(across[:, seen] + np.diag(variances))
+            miss = values - self.means[:, seen]
+            log_weight = (np.linalg.slogdet(precision)[1] - np.einsum("di,dij,dj->d", miss, precision, miss)) / 2
+            weight = np.exp(log_weight - log_weight.max())
+        positions = (rng.permutation(size) + rng.random()) / size
+        component = np.minimum(np.searchsorted(np.cumsum(weight) / weight.sum(), positions), count - 1)
+        # The jitter admits a trait with no variance, such as a fixed root.
+        factor = np.linalg.cholesky(self.covariances + 1e-14 * np.eye(n))
+        draws = self.means[component] + np.einsum("sij,sj->si", factor[component], rng.standard_normal((size, n)))
+        if seen:
+            miss = values - draws[:, seen] - np.sqrt(variances) * rng.standard_normal((size, len(seen)))
+            draws += np.einsum("sij,sj->si", (across @ precision)[component], miss)
+        return draws, component
+
+    def surprise(self, seen: list[int], values: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """Each value's distance in SDs from the prediction: alone, and given the other values."""
+        centred = self.means[:, seen] - self.means[:, seen].mean(axis=0)
+        spread = self.covariances.mean(axis=0)[np.ix_(seen, seen)] + centred.T @ centred / len(centred)
+        spread += np.diag(variances)
+        miss, precision = values - self.means[:, seen].mean(axis=0), np.linalg.inv(spread)
+        return miss / np.sqrt(np.diag(spread)), precision @ miss / np.sqrt(np.diag(precision))

@@ -1,0 +1,140 @@
+"""A joint prediction for a named taxon, from the atlas or a fit, updated by local values."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.errors import InputError, warn
+from lhbayes.prediction.atlas import Atlas, shipped_atlas
+from lhbayes.prediction.draws import Prediction
+from lhbayes.prediction.given import Given, LocalValue, read_given
+from lhbayes.prediction.source import Source, Target
+from lhbayes.traits import unit_of
+
+if TYPE_CHECKING:
+    from lhbayes.inference.fit import Fit
+
+CONFLICT_SDS = 3.0
+MOST_DRAWS = 200_000
+_FROM_RECRUITMENT = ("masps", "tau_r", "rho_r", "steepness", "sigma_r", "fmsy_over_m", "fmsy", "r", "alpha", "beta")
+
+
+def predict(
+    name: str,
+    *,
+    given: Given = None,
+    fit: "Fit | str | PathLike[str] | None" = None,
+    of: str = "stock",
+    draws: int = 2000,
+    seed: int = 0,
+) -> Prediction:
+    """Predict every trait of a species, genus, family, order or class, or of a population or stock in a fit.
+
+    ``of="stock"`` is for one stock of the taxon, as an assessment needs; ``of="taxon"`` is the taxon's mean.
+    ``given`` maps traits to local values: ``48`` (exact), ``"48,cv=0.2"``, or for a length ``"60,FL"``.
+    ``fit`` is a Fit or its file, in place of the shipped atlas. Cautions are issued as warnings.
+    """
+    check_options(of, draws)
+    source = open_source(fit)
+    prediction = predict_from(source, name, read_given(given, source.traits), of, draws, seed)
+    for note in prediction.notes:
+        warn(note)
+    return prediction
+
+
+def check_options(of: str, draws: int) -> None:
+    if of not in ("stock", "taxon"):
+        raise InputError(f'"{of}" is neither "stock" nor "taxon".')
+    if not 2 <= draws <= MOST_DRAWS:
+        raise InputError(f"The number of draws is {draws}. Ask for 2 to {MOST_DRAWS:,}.")
+
+
+def open_source(fit: "Fit | str | PathLike[str] | None") -> Source:
+    if fit is None:
+        return shipped_atlas()
+    if isinstance(fit, str | PathLike) and Path(fit).suffix == ".npz":
+        return Atlas(Path(fit))
+    from lhbayes.inference.fit import Fit, load_fit
+    from lhbayes.prediction.from_fit import FitSource
+
+    return FitSource(fit if isinstance(fit, Fit) else load_fit(fit))
+
+
+def predict_from(source: Source, query: str, given: list[LocalValue], of: str, size: int, seed: int) -> Prediction:
+    target, names = source.find(query), [trait.name for trait in source.traits]
+    notes = [*source.notes, target.note]
+    if target.stock is not None and (own := [x.trait.name for x in given if x.trait.name in ("m", *_FROM_RECRUITMENT)]):
+        raise InputError(f"The series of {target.taxon} was fitted with its own {own[0]}. Name its species instead.")
+    given = [_as_total_length(source, target, each, notes) for each in given]
+    seen = [names.index(each.trait.name) for each in given]
+    linked = np.array([each.trait.to_link(each.value) for each in given])
+    variances = np.array([each.link_variance for each in given])
+    mixture = source.mixture(target, of)
+    if given:
+        notes += _conflicts(given, *mixture.surprise(seen, linked, variances), target)
+    draws, component = mixture.sample(size, np.random.default_rng(seed), seen, linked, variances)
+    values = {trait.name: trait.from_link(column) for trait, column in zip(source.traits, draws.T, strict=True)}
+    values |= {each.trait.name: np.full(size, each.value) for each in given if each.cv == 0}
+    derived = source.derive(values, target, component)
+    origins = {name: "derived" for name in derived if name not in values} | {x.trait.name: "given" for x in given}
+    values |= derived
+    counts = dict(zip(names, source.counts[target.node].tolist(), strict=True)) if target.node >= 0 else {}
+    if source.n_stock_traits:
+        recruitment = [name for name in _FROM_RECRUITMENT if name in values]
+        counts |= dict.fromkeys(recruitment, counts.get("masps", 0) if target.stock is None else 1)
+        if distance := _extrapolation(source, target):
+            notes.append(distance)
+            origins = origins | {name: "extrapolated" for name in recruitment if origins.get(name) != "given"}
+    return Prediction(
+        pd.DataFrame(np.array(list(values.values())).T, columns=list(values), copy=False),
+        target.taxon,
+        target.rank,
+        query,
+        source.label,
+        counts,
+        origins,
+        {name: unit_of(name, source.traits) for name in values},
+        tuple(filter(None, notes)),
+        source.converged,
+    )
+
+
+def _as_total_length(source: Source, target: Target, local: LocalValue, notes: list[str]) -> LocalValue:
+    if local.length == "TL":
+        return local
+    ratio, basis = source.length_ratio(target, local.length)
+    notes.append(
+        f"{local.trait.name} of {local.value:g} cm {local.length} was taken as {local.value * ratio:.4g} cm total "
+        f"length: TL / {local.length} = {ratio:g}, {basis}. All predicted lengths are total lengths."
+    )
+    return replace(local, value=local.value * ratio, length="TL")
+
+
+def _conflicts(given: list[LocalValue], alone: np.ndarray, together: np.ndarray, target: Target) -> list[str]:
+    notes = []
+    for local, *scores in zip(given, alone, together, strict=True):
+        for score, basis in zip(scores, ("", " and the other given values"), strict=True):
+            if abs(score) > CONFLICT_SDS:
+                notes.append(
+                    f"{local.trait.name} = {local.value:g} conflicts with {target.taxon}{basis}: it lies "
+                    f"{abs(score):.1f} SDs {'above' if score > 0 else 'below'} the prediction. Check the value and "
+                    f"its unit ({local.trait.unit or 'none'}), or give it a CV."
+                )
+                break
+    return notes
+
+
+def _extrapolation(source: Source, target: Target) -> str:
+    """A taxon is far from the stock-recruit data when none lies in its order, or else in its broadest taxon."""
+    limit = source.levels.index("order") if "order" in source.levels else 0
+    needed = min(limit, target.level)
+    if any(source.counts[node, -1] and source.level[node] >= needed for node in source.lineage(target.node)):
+        return ""
+    return (
+        f"Steepness, recruitment variability, F at MSY and r of {target.taxon} are an extrapolation: no "
+        f"stock-recruit series lies in its {source.levels[needed]}. They follow from distant fishes alone."
+    )
