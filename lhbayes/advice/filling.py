@@ -1,0 +1,154 @@
+"""A whole life history from whatever a prediction has, with the origin of everything that was added."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.advice.assumptions import ASSUMABLE, Assumed, read_assumed, scatter
+from lhbayes.errors import InputError
+from lhbayes.fisheries.derived import AGE_AT_ZERO_LENGTH, Array
+from lhbayes.fisheries.schedules import age_at_length
+from lhbayes.prediction.draws import Prediction
+from lhbayes.traits import TRAITS
+
+NOT_CONVERGED = (
+    "NOT CONVERGED: these numbers come from a fit that did not converge. Do not use them for advice."
+)
+_DRAWS = 2000
+_PRODUCTIVITY = ("r", "fmsy", "fmsy_over_m", "masps", "generation_time", "m_over_k")
+# What would contradict an assumed trait, or hide it from the model, and is therefore worked out afresh.
+_DISPLACES = {
+    "k": ("r", "generation_time", "m_over_k"),
+    "m": ("survival", *_PRODUCTIVITY),
+    "max_age": ("m", "survival", *_PRODUCTIVITY),
+    "age_maturity": ("length_maturity", "r", "generation_time"),
+    "length_maturity": ("age_maturity", "r", "generation_time"),
+    "steepness": _PRODUCTIVITY[:4],
+    "sigma_r": ("tau_r",),
+    "rho_r": ("tau_r",),
+}
+
+
+def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), seed: int = 0) -> Prediction:
+    """Add the traits that a stock model needs and ``prediction`` lacks. ``origins`` names their sources.
+
+    ``assume`` maps traits to a value, a tuple (mean, SD) or an array of draws, or lists texts such as
+    "steepness=0.8+-0.1". These replace the prediction's, but unlike ``given`` inform no other trait.
+    Without a prediction, an assumed linf is enough for a whole life history.
+    """
+    if prediction is None:
+        prediction = Prediction(
+            pd.DataFrame(index=range(_DRAWS)), "the assumed fish", source="assumed traits"
+        )
+    if not isinstance(prediction, Prediction):
+        raise InputError("Give a Prediction, from lhbayes.predict, lhbayes.stepwise or lhbayes.fill_traits.")
+    table = prediction.draws()
+    # A stream of its own, or the noise here would repeat that of a prediction made with the same seed.
+    rng = np.random.default_rng([seed, 1])
+    x = {name: table[name].to_numpy(dtype=float) for name in table}
+    origins, notes = dict(prediction.origins), list(prediction.notes)
+    assumed = read_assumed(assume, len(table), rng)
+    for name in assumed:
+        for other in _DISPLACES.get(name, ()):
+            x.pop(other, None)
+    for name, (values, origin) in assumed.items():
+        x[name], origins[name] = values, origin
+    _check(x, prediction.taxon)
+    new = _fill(x, len(table), rng, notes, shark=prediction.query == "Shark")
+    if not prediction.converged and NOT_CONVERGED not in notes:
+        notes.insert(0, NOT_CONVERGED)
+    return replace(
+        prediction,
+        _samples=pd.DataFrame(x),
+        n_obs={name: n for name, n in prediction.n_obs.items() if name not in (*new, *assumed)},
+        origins={name: origin for name, origin in (origins | new).items() if name in x},
+        units={**prediction.units, "t0": "years"},
+        notes=tuple(notes),
+    )
+
+
+def _check(x: dict[str, Array], taxon: str) -> None:
+    for name in (x.keys() & ASSUMABLE.keys()) - {"t0", "sigma_r", "rho_r"}:
+        if not (np.isfinite(x[name]) & (x[name] > 0)).all() or (name == "steepness" and x[name].max() > 1):
+            raise InputError(
+                f"Some draws of {name} for {taxon} are missing or impossible. Assume a value for it."
+            )
+
+
+def _fill(
+    x: dict[str, Array], size: int, rng: np.random.Generator, notes: list[str], shark: bool
+) -> dict[str, str]:
+    """Add to ``x`` in place, and return the origins of what was added."""
+    origins = {}
+
+    def add(name: str, values: Array | float, origin: str) -> None:
+        if name not in x:
+            x[name], origins[name] = np.full(size, values, dtype=float), origin
+
+    add("t0", AGE_AT_ZERO_LENGTH, f"default, {AGE_AT_ZERO_LENGTH}")
+    if "linf" in x:
+        add("k", 3.15 * x["linf"] ** -0.64, "3.15 linf^-0.64, without that relation's error")
+    if "k" not in x:
+        raise InputError(
+            "There is neither k nor linf to describe growth. Assume one, as in --assume linf=120."
+        )
+    if "survival" in x:
+        add("m", -np.log(x["survival"]), "-ln(survival)")
+    if "max_age" in x:
+        add(
+            "m",
+            5.4 / x["max_age"] * rng.lognormal(0, 0.31, size),
+            "5.4 / max_age, log SD 0.31 (Hamel & Cope 2022)",
+        )
+    if "linf" in x:
+        origin = "4.118 k^0.73 linf^-0.33 (Then et al. 2015), without that relation's error"
+        add("m", 4.118 * x["k"] ** 0.73 * x["linf"] ** -0.33, origin)
+        if "age_maturity" in x:
+            grown = np.maximum(-np.expm1(-x["k"] * (x["age_maturity"] - x["t0"])), 1e-3)
+            add("length_maturity", x["linf"] * grown, "length at age_maturity")
+        add("length_maturity", 0.72 * x["linf"] ** 0.93, "0.72 linf^0.93, without that relation's error")
+        if "age_maturity" not in x:
+            length = below_linf(x["length_maturity"], x["linf"], notes)
+            origin = f"age at length {origins.get('length_maturity', 'length_maturity')}"
+            add("age_maturity", age_at_length(length, x["linf"], x["k"], x["t0"]), origin)
+    if lacking := [name for name in ("m", "age_maturity") if name not in x]:
+        raise InputError(
+            f"Nothing gives {' or '.join(lacking)}. Assume a value, or assume linf, as in --assume linf=120."
+        )
+    mean, sd, who = (0.36, 0.20, "sharks") if shark else (0.74, 0.23, "bony fishes")
+    origin = (
+        f"default for {who}, {mean} with SD {sd} (Thorson 2020){'' if shark else '; far too high for sharks'}"
+    )
+    add(
+        "steepness",
+        scatter(TRAITS["steepness"], mean, sd, size, np.random.default_rng(rng.integers(2**62))),
+        origin,
+    )
+    add("sigma_r", 0.6, "default, 0.6")
+    add("rho_r", 0.0, "default, 0")
+    return origins
+
+
+def below_linf(length_maturity: Array, linf: Array, notes: list[str]) -> Array:
+    """Length at maturity, lowered where the fish would never reach it."""
+    never = length_maturity >= linf
+    if never.mean() > 0.5:
+        raise InputError(
+            "length_maturity exceeds linf in most draws. Check that both are total lengths in cm."
+        )
+    if never.any():
+        notes.append(
+            f"In {never.sum()} of {len(linf)} draws length_maturity reached linf and was set to 0.95 linf."
+        )
+    return np.where(never, 0.95 * linf, length_maturity)
+
+
+def origin_notes(prediction: Prediction, names: Iterable[str]) -> list[str]:
+    """The prediction's notes, and where each of these traits came from if not from the source itself."""
+    origins = [(name, prediction.origins.get(name, prediction.source)) for name in names]
+    return [
+        *prediction.notes,
+        *(f"{name}: {origin}." for name, origin in origins if origin != prediction.source),
+    ]

@@ -1,0 +1,170 @@
+"""Reference points in each draw, their intervals and curves, and the traits that they hang on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import norm, rankdata
+
+from lhbayes.advice.model import LENGTH_WEIGHT, StockModel, build_model
+from lhbayes.errors import InputError, check_interval, suggest
+from lhbayes.fisheries.derived import Array
+from lhbayes.fisheries.equilibrium import HIGHEST_F, Stock, solve_points
+from lhbayes.fisheries.schedules import ByAge
+from lhbayes.prediction.draws import Prediction
+
+_MEASURABLE = ("linf", "k", "t0", "m", "max_age", "age_maturity", "length_maturity", "steepness")
+_UNITS = {
+    "msy_over_b0": "per year",
+    "bmsy_over_b0": "",
+    "spr_msy": "",
+    "msy_per_recruit": "g",
+    "fmsy_over_m": "",
+}
+
+
+def _is_rate(name: str) -> bool:
+    """Whether a point that does not exist lies beyond all that do, as an F or r does."""
+    return name == "r" or name.startswith("f")
+
+
+def _quantiles(values: Array, probabilities: tuple[float, ...]) -> Array:
+    return np.quantile(values, probabilities, axis=-1, method="inverted_cdf")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReferencePoints:
+    """Reference points for each draw of ``prediction``. ``notes`` name every default and caution."""
+
+    _model: StockModel
+    _points: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def prediction(self) -> Prediction:
+        """The traits that were used, including those that were filled in."""
+        return self._model.prediction
+
+    def draws(self) -> pd.DataFrame:
+        """The points for each row of ``prediction.draws()``. NaN marks a point that does not exist."""
+        return self._points.copy()
+
+    def summary(self, *, interval: float = 0.95) -> pd.DataFrame:
+        """Each point's median and interval, and the share of draws in which it ``exists``.
+
+        An F that does not exist ranks above all others, and a quantile that falls there is NaN. MSY and the
+        biomass and SPR that go with it are summarised over the draws that have them.
+        """
+        low, high = check_interval(interval)
+        rows = []
+        for name, column in self._points.items():
+            values = (column.fillna(np.inf) if _is_rate(name) else column.dropna()).to_numpy()
+            found = _quantiles(values, (0.5, low, high)) if len(values) else np.full(3, np.nan)
+            found[np.isinf(found)] = np.nan
+            rows.append((name, _UNITS.get(name, "per year"), *found, column.notna().mean()))
+        return pd.DataFrame(rows, columns=["trait", "unit", "median", "lower", "upper", "exists"])
+
+    def curves(self, f: ArrayLike | None = None, *, interval: float = 0.95) -> pd.DataFrame:
+        """SPR, yield over B0 and B over B0 at equilibrium, for each ``f`` or over a range that suits."""
+        low, high = check_interval(interval)
+        if f is None:
+            scale = self._points.filter(regex="^fspr|^f01").median().max()
+            f = np.linspace(0, float(f"{min(4 * scale, HIGHEST_F) if scale > 0 else 2:.1g}"), 41)
+        rates = np.array(f, dtype=float, ndmin=1)
+        if rates.ndim != 1 or not rates.size or not ((rates >= 0) & (rates <= HIGHEST_F)).all():
+            raise InputError(f"Give F as a list of yearly rates from 0 to {HIGHEST_F:g}.")
+
+        def along(stock: Stock, _: np.ndarray) -> dict[str, Array]:
+            states = [stock.per_recruit(rate) for rate in rates]
+            spr, recruits = (np.array([of(state) for state in states]) for of in (stock.spr, stock.recruits))
+            catch = np.array([state.catch for state in states]) / stock.unfished.spawners
+            return {"spr": spr, "yield_over_b0": recruits * catch, "b_over_b0": recruits * spr}
+
+        tables = []
+        for name, values in self._model.each(along).items():
+            median, lower, upper = _quantiles(values, (0.5, low, high))
+            tables.append(
+                pd.DataFrame({"trait": name, "f": rates, "median": median, "lower": lower, "upper": upper})
+            )
+        return pd.concat(tables, ignore_index=True)
+
+    def importance(self, point: str = "fmsy") -> pd.DataFrame:
+        """The ``share`` of a point's variance that knowing each trait exactly would remove, largest first.
+
+        It is the adjusted R² of a cubic regression between normal scores. Traits are correlated, so that
+        measuring one also tells of others, and the shares may sum to more than 1.
+        """
+        if point not in self._points:
+            raise InputError(f'There is no reference point "{point}". {suggest(point, self._points)}')
+        target = (self._points[point].fillna(np.inf) if _is_rate(point) else self._points[point]).dropna()
+        traits, n, shares = self.prediction.draws().loc[target.index], len(target), {}
+        if n >= 50 and target.nunique() > 1:
+            y = _scores(target)
+            for name in _MEASURABLE:
+                if name in traits and traits[name].nunique() > 1:
+                    basis = np.vander(_scores(traits[name]), 4)
+                    left = y - basis @ np.linalg.lstsq(basis, y)[0]
+                    shares[name] = max(0, 1 - left.var() / y.var() * (n - 1) / (n - 4))
+        table = pd.DataFrame({"trait": list(shares), "share": list(shares.values())})
+        return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
+
+    def __repr__(self) -> str:
+        body = self.summary().to_string(index=False, float_format="{:.3g}".format, na_rep="none")
+        return "\n".join([f"{self.prediction.taxon}, from {self.prediction.source}", body, *self.notes])
+
+
+def _scores(values: pd.Series) -> Array:
+    return norm.ppf((rankdata(values) - 0.5) / len(values))
+
+
+def reference_points(
+    prediction: Prediction,
+    *,
+    selectivity: ByAge = "maturity",
+    maturity: ByAge = "logistic",
+    mortality: ByAge = "constant",
+    length_weight: tuple[float, float] = LENGTH_WEIGHT,
+    spr: float = 0.4,
+    plus_group: int | None = None,
+    steps_per_year: int | None = None,
+    seed: int = 0,
+) -> ReferencePoints:
+    """MSY and per-recruit reference points from an age-structured equilibrium, in every draw.
+
+    ``maturity`` is "logistic" or "knife" at each draw's age at maturity, or "logistic:AGE50,AGE95" or
+    "knife:AGE". ``selectivity`` is any of those, "maturity" or "dome:PEAK,LEFT_SD,RIGHT_SD". ``mortality`` is
+    "constant", "gislason" or "lorenzen"; with "-scaled" the last two equal m at maturity. Each may also be a
+    list of values from age 1. ``length_weight`` is a and b, for grams and cm. ``spr`` is the target of F_SPR.
+    ``plus_group`` is by default so old that it changes nothing. ``steps_per_year`` is 1, or 4 or 12 for
+    short-lived fish. Traits that are lacking come from ``fill_traits``.
+    """
+    if not 0 < spr < 1:
+        raise InputError(f"The target SPR is {spr:g}. Give a share between 0 and 1, such as 0.4.")
+    model = build_model(
+        prediction,
+        selectivity=selectivity,
+        maturity=maturity,
+        mortality=mortality,
+        length_weight=length_weight,
+        plus_group=plus_group,
+        steps_per_year=steps_per_year,
+        seed=seed,
+    )
+    points = pd.DataFrame(model.each(lambda stock, _: solve_points(stock, spr)))
+    points = points.rename(columns={"fspr": f"fspr{100 * spr:g}"})
+    if model.structure.mortality.form == "constant":
+        points.insert(1, "fmsy_over_m", points["fmsy"] / model.traits["m"])
+    if "linf" not in model.traits:
+        del points["msy_per_recruit"]
+    notes = list(model.notes)
+    rates = points.filter(regex="^f(?!msy_)")
+    if absent := [f"{name} in {n} of {len(points)} draws" for name, n in rates.isna().sum().items() if n]:
+        notes.append(f"Points that no F up to {HIGHEST_F:g} reaches: {', '.join(absent)}.")
+    if (low := (points["spr_msy"] < 0.2).mean()) > 0.5:
+        notes.append(f"In {low:.0%} of draws fmsy leaves an SPR under 0.2, so it rests on high steepness.")
+    if {"fmsy", "r"} & set(model.prediction.traits):
+        notes.append(
+            "fmsy and r here come from this model, and differ from the approximations that predict gives."
+        )
+    return ReferencePoints(model, points, tuple(notes))

@@ -1,0 +1,90 @@
+"""The chance of staying above B_MSY under a fishing rate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.advice.filling import origin_notes
+from lhbayes.advice.points import ReferencePoints
+from lhbayes.errors import InputError, check_interval, warn
+from lhbayes.fisheries.derived import Array
+from lhbayes.fisheries.equilibrium import HIGHEST_F, Stock
+from lhbayes.fisheries.projection import recruitment_multipliers, simulate
+
+
+def project(
+    points: ReferencePoints,
+    f: float | None = None,
+    *,
+    years: int = 30,
+    status: float = 1.0,
+    status_cv: float = 0.0,
+    interval: float = 0.95,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Project each draw behind ``points`` under one target ``f``, by default the median F_MSY.
+
+    ``status`` is the estimate of today's B / B_MSY. ``status_cv`` is the error in that estimate, and in the
+    biomass from which each year's catch limit is set. Recruitment varies by each draw's sigma_r and rho_r.
+
+    Returns a row for each ``year`` from 0: the ``probability`` that B > B_MSY, the ``median``, ``lower`` and
+    ``upper`` of B / B_MSY, and the median ``catch_over_msy``. Its ``attrs["notes"]`` name the assumptions.
+    """
+    if not isinstance(points, ReferencePoints):
+        raise InputError("Give the result of lhbayes.reference_points, whose model the projection uses.")
+    low, high = check_interval(interval)
+    found, traits = points.draws(), points.prediction.draws()
+    known, dying = (found["fmsy"] > 0).to_numpy(), int((found["fmsy"] == 0).sum())
+    if known.mean() <= 0.5:
+        raise InputError("Most draws have no B_MSY to compare with. Check the steepness and the selectivity.")
+    f = float(points.summary().set_index("trait").loc["fmsy", "median"]) if f is None else f
+    for name, value, most in (("f", f, HIGHEST_F), ("status", status, 20), ("status_cv", status_cv, 2)):
+        if not 0 <= value <= most or (name, value) == ("status", 0):
+            raise InputError(
+                f"{name} is {value:g}. Give a number up to {most:g}: not negative, and a status above 0."
+            )
+    if years not in range(1, 501):
+        raise InputError(f"years is {years}. Give a whole number from 1 to 500.")
+
+    rng, years = np.random.default_rng([seed, 2]), int(years)
+    recruitment = recruitment_multipliers(
+        traits["sigma_r"].to_numpy(), traits["rho_r"].to_numpy(), years + 1, rng
+    )
+    error = rng.lognormal(0, np.sqrt(np.log1p(status_cv**2)), recruitment.shape)
+    bmsy, msy = found["bmsy_over_b0"].to_numpy(), found["msy_over_b0"].to_numpy()
+    # The first year's error is the one that makes today's estimate differ from the truth.
+    depletion = np.where(known, bmsy, 0.5) * status / error[0]
+
+    def run(stock: Stock, rows: Any) -> dict[str, Array]:
+        biomass, catch = simulate(stock, f, depletion[rows], recruitment[:, rows], error[:, rows])
+        return {"biomass": biomass, "catch": catch}
+
+    paths = points._model.each(run)
+    relative = paths["biomass"][:, known] / bmsy[known]
+    median, lower, upper = np.quantile(relative, (0.5, low, high), axis=1)
+    table = pd.DataFrame(
+        {
+            "year": np.arange(years + 1),
+            "probability": (relative > 1 + 1e-6).sum(axis=1) / (known.sum() + dying),
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "catch_over_msy": np.median(paths["catch"][:, known] / msy[known], axis=1),
+        }
+    )
+    notes = [
+        *points.notes,
+        *origin_notes(points.prediction, ("sigma_r", "rho_r")),
+        f"Target F: {f:.3g} per year.",
+    ]
+    if not known.all():
+        notes.append(
+            f"{(~known).sum()} of {len(known)} draws have no B_MSY and are left out. The {dying} of them "
+            "that cannot replace themselves count against the probability."
+        )
+        warn(notes[-1])
+    if not points.prediction.converged:
+        table["converged"] = False
+    table.attrs["notes"] = tuple(dict.fromkeys(notes))
+    return table

@@ -1,0 +1,203 @@
+"""Traits from a local maximum length, by regressions (Nadon & Ault 2016; Erickson & Nadon 2021)."""
+
+import json
+import operator
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lhbayes.errors import InputError, suggest, warn
+from lhbayes.fisheries.derived import Array
+from lhbayes.fisheries.schedules import age_at_length
+from lhbayes.prediction.draws import Prediction
+from lhbayes.prediction.lengths import bootstrap_lmax
+from lhbayes.shipped import shipped
+from lhbayes.tables.grid import Table
+
+T0 = -0.6
+MAX_DRAWS = 1_000_000
+_REDRAWS = 200
+_MORTALITY = {
+    "published": (
+        -np.log(0.05),
+        "3.0 / max_age, as published; hamel-cope (5.4 / max_age) is 1.8 times as high",
+    ),
+    "hamel-cope": (5.4, "5.4 / max_age (Hamel & Cope 2022), 1.8 times the stepwise papers' M"),
+}
+_OTHER_NAMES = {"epinephelidae": "Serranidae"} | dict.fromkeys(
+    ("sharks", "carcharhiniformes", "lamniformes", "carcharhinidae"), "Shark"
+)
+_LEFT_OUT = ("Anthias", "Cirrhilabrus", "Halichoeres", "Labroides", "Pseudojuloides")
+_SCOPE = {
+    "Labridae": f", without small wrasses such as {', '.join(_LEFT_OUT[1:])}",
+    "Serranidae": ", without Anthias",
+    "Shark": ", of Carcharhiniformes and Lamniformes only",
+}
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@cache
+def _groups() -> dict[str, Any]:
+    return json.loads(shipped("data/stepwise.json").read_text(encoding="utf-8"))["groups"]
+
+
+def stepwise(
+    group: str,
+    lmax: float | None = None,
+    *,
+    lmax_sd: float = 0.0,
+    lengths: Table | ArrayLike | None = None,
+    species: str = "",
+    mortality: str = "published",
+    draws: int = 5000,
+    seed: int = 0,
+) -> Prediction:
+    """Predict growth, mortality and maturity from the 99th percentile of local total lengths, in cm.
+
+    ``group`` is one of nine families of reef fish, or "Shark". Give ``lmax`` with its ``lmax_sd``, or
+    ``lengths`` (a file, a DataFrame or numbers), whose 99th percentile is bootstrapped. ``mortality`` is
+    "published", M = −ln(0.05) / max_age, or "hamel-cope", M = 5.4 / max_age. ``species`` labels the result
+    and is checked against the genera that the regressions leave out.
+    """
+    names = {name.lower(): name for name in _groups()} | _OTHER_NAMES
+    if (name := names.get(str(group).strip().lower())) is None:
+        raise InputError(f'The stepwise method has no group "{group}". Choose from: {", ".join(_groups())}.')
+    if mortality not in _MORTALITY:
+        raise InputError(
+            f'The stepwise method has no mortality "{mortality}". {suggest(mortality, _MORTALITY)}'
+        )
+    if not 1 <= draws <= MAX_DRAWS:
+        raise InputError(f"The number of draws is {draws}. Ask for 1 to {MAX_DRAWS:,}.")
+    rng, regressions = np.random.default_rng(seed), _groups()[name]
+    # Spare draws replace those for which no step can meet its limits.
+    start, origin, doubts = _starting_lengths(lmax, lmax_sd, lengths, 2 * draws + 20, rng)
+    centre = float(start.mean()) if lmax is None else lmax
+    table = _chain(regressions, 10 * start, 10 * centre, rng)
+    failed = table.isna().any(axis=1).mean()
+    table = table.dropna().iloc[:draws].reset_index(drop=True)
+    if len(table) < draws:
+        raise InputError(
+            f"The regressions for {name} give no possible fish with a maximum length of {centre:g} cm. "
+            "Check the group, and that the length is in cm."
+        )
+    if failed > 0.01:
+        doubts.append(f"{failed:.0%} of draws gave no possible fish and were replaced.")
+    table[["lmax", "linf", "length_maturity"]] /= 10
+    table["m"] = _MORTALITY[mortality][0] / table["max_age"]
+    length, linf, k = table[["length_maturity", "linf", "k"]].to_numpy().T
+    table["age_maturity"] = age_at_length(length, linf, k, T0)
+    table["t0"] = T0
+    doubts += _outside_range(name, centre, float(table["linf"].median()))
+    if (genus := species.strip().split(" ")[0].capitalize()) in _LEFT_OUT:
+        doubts.append(
+            f"The regressions were built without {genus}, and their authors advise against using them."
+        )
+    for doubt in doubts:
+        warn(doubt)
+    notes = [f"The regressions for {name} are for fish of seas above 20 °C{_SCOPE.get(name, '')}."]
+    if lengths is None and not lmax_sd:
+        notes.append("lmax is taken as exact. Give its SD, or the measured lengths, to carry its error.")
+    return Prediction(
+        table,
+        taxon=species.strip() or name,
+        rank="species" if species.strip() else "group",
+        query=name,
+        source=f"stepwise regressions for {name}",
+        origins={"lmax": origin, "m": _MORTALITY[mortality][1], "t0": "fixed by the stepwise method"},
+        units={"t0": "years"},
+        notes=(*doubts, *notes),
+    )
+
+
+def _starting_lengths(
+    lmax: float | None, sd: float, lengths: Table | ArrayLike | None, size: int, rng: np.random.Generator
+) -> tuple[Array, str, list[str]]:
+    if (lmax is None) == (lengths is None) or (lengths is not None and sd):
+        raise InputError("Give either lmax, with its SD if known, or the measured lengths, and not both.")
+    if lmax is None:
+        return bootstrap_lmax(lengths, size, rng)
+    if not 0 < lmax < 1e5:
+        raise InputError(f"lmax is {lmax:g}. Give a total length in cm, above 0.")
+    if not 0 <= sd <= lmax / 2:
+        raise InputError(f"The SD of lmax is {sd:g}. Give it in cm, from 0 to half of lmax.")
+    return _redraw(lambda rows: rng.normal(lmax, sd, len(rows)), np.full(size, np.inf)), "given", []
+
+
+def _redraw(draw: Callable[[Any], Array], limit: Array) -> Array:
+    """Draws between 0 and ``limit``, or NaN where they keep falling outside."""
+    values, rows = np.full(len(limit), np.nan), np.arange(len(limit))
+    for _ in range(_REDRAWS):
+        fresh = draw(rows)
+        good = (fresh > 0) & (fresh < limit[rows])
+        values[rows[good]] = fresh[good]
+        if not len(rows := rows[~good]):
+            break
+    return values
+
+
+def _chain(
+    regressions: dict[str, Any], lmax: Array, centre: float, rng: np.random.Generator, ceiling: float = 1.0
+) -> pd.DataFrame:
+    """Lmax → L∞ → K → M → length at maximum age → length at maturity, below ``ceiling`` × L∞. In mm."""
+
+    def step(model: dict[str, Any], predictors: list[Array], limit: Array | float) -> Array:
+        x = np.stack(predictors[: len(model["coefficients"]) - 1], axis=1)
+        x = np.insert(np.log(x) if model["form"] == "power" else x, 0, 1, axis=1)
+        # Fresh coefficients only move the prediction, by this SD. No factor of a singular matrix is needed.
+        spread = np.sqrt(np.maximum(np.einsum("ni,ij,nj->n", x, model["covariance"], x), 0))
+        line = x @ model["coefficients"]
+
+        def draw(rows: Any) -> Array:
+            expected, residual = rng.normal(line[rows], spread[rows]), rng.normal(0, model["sd"], len(rows))
+            if model["form"] != "linear":
+                return np.exp(expected + residual)
+            return expected + residual if model["residual"] == "normal" else expected * np.exp(residual)
+
+        return _redraw(draw, np.broadcast_to(limit, lmax.shape))
+
+    by_size = (
+        model
+        for model in regressions["linf"]
+        if "when_lmax" not in model or _COMPARISONS[model["when_lmax"][0]](centre, model["when_lmax"][1])
+    )
+    linf = step(next(by_size), [lmax], np.inf)
+    k = step(regressions["k"], [linf], 2)
+    m = step(regressions["m"], [k, lmax], 2)
+    max_age = -np.log(0.05) / m
+    maturity = step(regressions["length_maturity"], [-linf * np.expm1(-k * (max_age - T0))], ceiling * linf)
+    return pd.DataFrame(
+        {"lmax": lmax, "linf": linf, "k": k, "m": m, "max_age": max_age, "length_maturity": maturity}
+    )
+
+
+def fitted_sizes(group: str) -> tuple[float, float]:
+    """The mean ± 2 SD of log Lmax among the species behind a group's regressions, in cm.
+
+    The inverse covariance of a regression's coefficients is proportional to the moments of its predictors.
+    """
+    regressions = _groups()[group]
+    logged = regressions["m"]["form"] == "power"
+    moments = np.linalg.inv((regressions["m"] if logged else regressions["linf"][0])["covariance"])
+    mean = moments[0, -1] / moments[0, 0]
+    variance = moments[-1, -1] / moments[0, 0] - mean**2
+    if not logged:
+        variance = np.log1p(variance / mean**2)
+        mean = np.log(mean) - variance / 2
+    return np.exp(mean - 2 * np.sqrt(variance)) / 10, np.exp(mean + 2 * np.sqrt(variance)) / 10
+
+
+def _outside_range(group: str, lmax: float, linf: float) -> list[str]:
+    if published := _groups()[group].get("linf_range"):
+        trait, size, low, high = "linf", linf, published[0] / 10, published[1] / 10
+    else:
+        trait, size, (low, high) = "lmax", lmax, fitted_sizes(group)
+    if low <= size <= high:
+        return []
+    return [
+        f"{trait} is {size:.3g} cm, outside the {low:.0f} to {high:.0f} cm that the regressions for {group} "
+        f"were built on, so this is an extrapolation.{' Were the lengths in mm?' * bool(size > 2 * high)}"
+    ]
