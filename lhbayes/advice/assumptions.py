@@ -56,7 +56,7 @@ def _draws(trait: Trait, value: Any, size: int, rng: np.random.Generator) -> tup
     paired = isinstance(value, str | tuple)
     try:
         numbers = np.array(
-            re.split(r"\+/?-|±", value) if isinstance(value, str) else value, dtype=float, ndmin=1
+            re.split(r"(?i)[,\s]\s*cv\s*=", value) if isinstance(value, str) else value, dtype=float, ndmin=1
         )
     except (TypeError, ValueError):
         numbers = np.empty(0)
@@ -66,16 +66,16 @@ def _draws(trait: Trait, value: Any, size: int, rng: np.random.Generator) -> tup
         or not np.isfinite(numbers).all()
         or (paired and numbers.size > 2)
     ):
-        raise InputError(
-            f"The assumed {trait.name} cannot be read. Write {trait.name}=VALUE or {trait.name}=MEAN+-SD."
-        )
+        raise InputError(f"The assumed {trait.name} cannot be read. Write {trait.name}=VALUE or MEAN,cv=CV.")
     values, sd = (numbers[:1], numbers[1]) if paired and numbers.size == 2 else (numbers, 0.0)
+    if isinstance(value, str):
+        sd *= abs(values[0])
     low, high = trait.support
     on_edge = values == {"steepness": 1, "sigma_r": 0}.get(trait.name, np.nan)
     if sd < 0 or not (((values > low) & (values < high)) | on_edge).all():
         limits = f"above {low:g}" + f" and below {high:g}" * bool(np.isfinite(high))
         raise InputError(
-            f"The assumed {trait.name} is impossible. Give a value {limits}, and no negative SD."
+            f"The assumed {trait.name} is impossible. Give a value {limits}, and no negative spread."
         )
     centre, (low, high) = float(np.median(values)), trait.plausible
     if not (low <= centre <= high or on_edge.all()):

@@ -35,7 +35,7 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
     """Add the traits that a stock model needs and ``prediction`` lacks. ``origins`` names their sources.
 
     ``assume`` maps traits to a value, a tuple (mean, SD) or an array of draws, or lists texts such as
-    "steepness=0.8+-0.1". These replace the prediction's, but unlike ``given`` inform no other trait.
+    "steepness=0.8,cv=0.1". These replace the prediction's but, unlike ``given``, inform no others.
     Without a prediction, an assumed linf is enough for a whole life history.
     """
     if prediction is None:
@@ -150,5 +150,5 @@ def origin_notes(prediction: Prediction, names: Iterable[str]) -> list[str]:
     origins = [(name, prediction.origins.get(name, prediction.source)) for name in names]
     return [
         *prediction.notes,
-        *(f"{name}: {origin}." for name, origin in origins if origin != prediction.source),
+        *(f"{name}: {origin}." for name, origin in origins if origin not in (prediction.source, "derived")),
     ]

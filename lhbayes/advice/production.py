@@ -50,7 +50,7 @@ def _prior(
         r, shape, notes = _from_equilibrium(prediction, curve, continuous, choices)
     if not varies(r):
         raise InputError(
-            "r is the same in every draw, so it gives no prior. Assume a trait with an SD, as in m=0.3+-0.1."
+            "r is the same in every draw, so it gives no prior. Assume a spread, as in m=0.3,cv=0.2."
         )
     median, sd, prior = log_normal(r)
     notes += misfit("r", r, prior.cdf, prior.ppf)

@@ -23,7 +23,7 @@ Given = Annotated[
 ]
 Assume = Annotated[
     list[str] | None,
-    typer.Option(help="A value to use as it is, for a trait or in its place: steepness=0.8+-0.1."),
+    typer.Option(help="A value to use as it is, for a trait or in its place: steepness=0.8,cv=0.1."),
 ]
 Fit = Annotated[Path | None, typer.Option(help="Take NAME from this fit.nc instead of the atlas.")]
 Group = Annotated[

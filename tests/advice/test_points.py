@@ -48,7 +48,7 @@ def test_filled_traits_are_independent_of_a_prediction_with_the_same_seed():
 
 
 def test_an_assumed_trait_is_never_hidden_by_one_that_was_there(snapper):
-    x = lhbayes.fill_traits(snapper, assume=["Tmax=54", "length_maturity=60+-3"]).draws()
+    x = lhbayes.fill_traits(snapper, assume=["Tmax=54", "length_maturity=60,cv=0.05"]).draws()
     assert x["m"].median() == pytest.approx(0.1, rel=0.04) and "r" not in x
     assert x["age_maturity"].median() > 6
     assert x["length_maturity"].agg(["mean", "std"]).tolist() == pytest.approx([60, 3], rel=0.05)
@@ -113,7 +113,7 @@ def test_bad_choices_are_refused(options, words):
 
 
 @pytest.mark.parametrize(
-    "text", ["steepness=0.1", "steepness=0.9+-0.5", "m=-1", "m", "m=0,3", "k=nan", "colour=2"]
+    "text", ["steepness=0.1", "steepness=0.9,cv=0.5", "m=-1", "m", "m=0,3", "k=nan", "colour=2"]
 )
 def test_bad_assumptions_are_refused(snapper, text):
     with pytest.raises(lhbayes.InputError, match=text.partition("=")[0]):
