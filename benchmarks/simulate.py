@@ -12,7 +12,9 @@ from lhbayes.tables.observations import RANKS
 from lhbayes.tree.hierarchy import Hierarchy
 
 
-def diffuse(tree: Hierarchy, root: np.ndarray, covariances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def diffuse(
+    tree: Hierarchy, root: np.ndarray, covariances: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """One value of every node."""
     nodes = np.zeros((len(tree) + 1, len(root)))
     nodes[-1] = root
@@ -40,7 +42,12 @@ def tuna(rng: np.random.Generator) -> pd.DataFrame:
         linked[np.arange(len(linked))[:, None] >= counts] = np.nan
         with np.errstate(invalid="ignore"):
             values = {trait.name: trait.from_link(linked[:, j]) for j, trait in enumerate(design.traits)}
-        names = {"species": species, "population": tree.names[node], "habitat": habitat[species], "source": "simulated"}
+        names = {
+            "species": species,
+            "population": tree.names[node],
+            "habitat": habitat[species],
+            "source": "simulated",
+        }
         parts.append(pd.DataFrame(names | values))
     table = pd.concat(parts)
     return table.assign(spawning_duration=table["spawning_duration"].clip(upper=11.5))
@@ -49,7 +56,9 @@ def tuna(rng: np.random.Generator) -> pd.DataFrame:
 def fishes(rng: np.random.Generator, size: int = 400) -> pd.DataFrame:
     """Invented taxa along a size axis and a pace-of-life axis."""
     syllables = np.array(["ba", "ce", "di", "fo", "gu", "la", "mi", "no", "pu", "ra"])
-    stems = np.cumsum(syllables[rng.integers(0, [2, 2, 3, 2, 3], (size, 5)) + [0, 2, 4, 7, 0]].astype(object), axis=1)
+    stems = np.cumsum(
+        syllables[rng.integers(0, [2, 2, 3, 2, 3], (size, 5)) + [0, 2, 4, 7, 0]].astype(object), axis=1
+    )
     endings = dict(zip(RANKS, ("ichthyes", "formes", "idae", "us", "ensis"), strict=True))
     table = pd.DataFrame({rank: "Simu" + stems[:, i] + endings[rank] for i, rank in enumerate(RANKS)})
     table["species"] = table["genus"] + " " + [f"{stem[-2:] * 3}ensis" for stem in stems[:, -1]]
@@ -59,10 +68,14 @@ def fishes(rng: np.random.Generator, size: int = 400) -> pd.DataFrame:
     nodes = diffuse(tree, np.log(list(typical.values())), np.array([sigma] * 5), rng)
     linked = nodes[tree.leaf] + rng.normal(0, [0.12, 0.25, 0.3, 0.25, 0.2, 0.12], (size, 6))
     linked[rng.random(linked.shape) < [0.1, 0.1, 0.6, 0.5, 0.6, 0.5]] = np.nan
-    return table.assign(source="simulated", **dict(zip(typical, np.exp(linked.T), strict=True))).sort_values(list(RANKS))
+    return table.assign(source="simulated", **dict(zip(typical, np.exp(linked.T), strict=True))).sort_values(
+        list(RANKS)
+    )
 
 
-def stocks(rng: np.random.Generator, species: list[str], years: int = 35) -> tuple[pd.DataFrame, pd.DataFrame]:
+def stocks(
+    rng: np.random.Generator, species: list[str], years: int = 35
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One stock of each species, fished down, with AR(1) recruitment about a Beverton-Holt curve."""
     rows, series = [], []
     for number, name in enumerate(species, start=1):
@@ -75,7 +88,9 @@ def stocks(rng: np.random.Generator, species: list[str], years: int = 35) -> tup
         recruits = lifetime / spr0 * ssb / (1 + ssb * (lifetime - 1) / 1000) * np.exp(residual)
         label = f"simulated {number}"
         rows.append({"stock": label, "species": name, "m": m, "spr0": spr0})
-        series.append(pd.DataFrame({"stock": label, "year": 1980 + np.arange(years), "ssb": ssb, "recruits": recruits}))
+        series.append(
+            pd.DataFrame({"stock": label, "year": 1980 + np.arange(years), "ssb": ssb, "recruits": recruits})
+        )
     return pd.DataFrame(rows), pd.concat(series)
 
 
@@ -84,4 +99,6 @@ if __name__ == "__main__":
     about, yearly = stocks(np.random.default_rng(2), list(records["species"].unique()[:24:3]))
     tables = {"tuna": tuna(np.random.default_rng(3)), "fishes": records, "stocks": about, "series": yearly}
     for label, content in tables.items():
-        content.to_csv(Path(__file__).parents[1] / f"data/simulated_{label}.csv", index=False, float_format="%.4g")
+        content.to_csv(
+            Path(__file__).parents[1] / f"data/simulated_{label}.csv", index=False, float_format="%.4g"
+        )

@@ -16,7 +16,9 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file is to be written. Choose another place.")
         if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another place, or replace it with --overwrite (overwrite=True).")
+            raise InputError(
+                f"{path} exists. Choose another place, or replace it with --overwrite (overwrite=True)."
+            )
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"{folder} is a file, not a folder. Choose another place.")
@@ -40,7 +42,9 @@ def write_whole(contents: Mapping[Path, bytes], *, overwrite: bool, remove: Iter
                     file.flush()
                     os.fsync(file.fileno())
             except OSError as error:
-                raise OSError(error.errno, f"{error.strerror}. Nothing was written or replaced.", str(path)) from None
+                raise OSError(
+                    error.errno, f"{error.strerror}. Nothing was written or replaced.", str(path)
+                ) from None
         with _uninterrupted():
             _move_in(staged, [path for path in (*staged, *remove) if path.exists()])
     finally:

@@ -106,7 +106,9 @@ def unit_of(name: str, declared: Sequence[Trait] = ()) -> str:
 def derive_from_tradeoffs(values: Mapping[str, NDArray], modelled: Sequence[Trait]) -> dict[str, NDArray]:
     """Survival where a maximum age stands for it, and annual fecundity where no study measured it."""
     derived = {}
-    if "survival" not in values and any((trait.name, trait.link) == ("max_age", "survival") for trait in modelled):
+    if "survival" not in values and any(
+        (trait.name, trait.link) == ("max_age", "survival") for trait in modelled
+    ):
         derived["survival"] = np.exp(-LONGEVITY_CONSTANT / values["max_age"])
     parts = [TRAITS[name] for name in ("batch_fecundity", "spawning_duration", "spawning_interval")]
     units = {trait.name: trait.unit for trait in modelled}

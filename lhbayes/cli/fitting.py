@@ -13,13 +13,17 @@ from lhbayes.errors import check_interval
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
 
-Out = Annotated[Path, typer.Option(help="The folder for fit.nc, imputed.csv, diagnostics.json and report.html.")]
+Out = Annotated[
+    Path, typer.Option(help="The folder for fit.nc, imputed.csv, diagnostics.json and report.html.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier fit in that folder.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers. 1 by default.")]
 Chains = Annotated[int | None, typer.Option(help="The number of chains. 4 by default.")]
 Draws = Annotated[int | None, typer.Option(help="Draws kept from each chain.")]
 Tune = Annotated[int | None, typer.Option(help="Tuning steps before them.")]
-TargetAccept = Annotated[float | None, typer.Option(help="Nearer 1 takes smaller steps, against divergences.")]
+TargetAccept = Annotated[
+    float | None, typer.Option(help="Nearer 1 takes smaller steps, against divergences.")
+]
 Backend = Annotated[str | None, typer.Option(help="The NUTS implementation: nutpie (the default) or pymc.")]
 Names = Annotated[str | None, typer.Option(help="Column names, separated by commas.")]
 
@@ -40,7 +44,9 @@ def _demo_table() -> Any:
         lhbayes.fetch_data("tuna", patience=_PATIENCE)
     except DataUnavailable as error:
         say(f"The real tuna data cannot be had. {error}")
-        say("Running on SIMULATED data for the same 23 stocks instead. These results say nothing about real tunas.")
+        say(
+            "Running on SIMULATED data for the same 23 stocks instead. These results say nothing about real tunas."
+        )
         return shipped("data/simulated_tuna.csv")
     return "tuna"
 
@@ -50,7 +56,9 @@ def impute(
     out: Out,
     traits: Names = None,
     levels: Names = None,
-    covariates: Annotated[str | None, typer.Option(help='Column names, or "" for none. Habitat by default.')] = None,
+    covariates: Annotated[
+        str | None, typer.Option(help='Column names, or "" for none. Habitat by default.')
+    ] = None,
     priors: Annotated[str, typer.Option(help="paper or weak.")] = "paper",
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     seed: Seed = None,
@@ -64,16 +72,31 @@ def impute(
 ) -> None:
     """Fit the trade-off model to a table, and impute its gaps."""
     columns = {"traits": traits, "levels": levels, "covariates": covariates}
-    lists = {name: [x.strip() for x in text.split(",") if x.strip()] for name, text in columns.items() if text is not None}
-    sampler = dict(seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend)
-    _fit_and_write(lambda: lhbayes.impute(table, priors=priors, sheet=sheet, **lists, **sampler), out, overwrite, interval)
+    lists = {
+        name: [x.strip() for x in text.split(",") if x.strip()]
+        for name, text in columns.items()
+        if text is not None
+    }
+    sampler = dict(
+        seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend
+    )
+    _fit_and_write(
+        lambda: lhbayes.impute(table, priors=priors, sheet=sheet, **lists, **sampler),
+        out,
+        overwrite,
+        interval,
+    )
 
 
 def run(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file, such as models/fishlife2017.toml.")],
     out: Out,
-    table: Annotated[str | None, typer.Option(help="Your own table, in place of the run file's data.table.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Stop at the taxonomic model's optimum, and give AIC.")] = False,
+    table: Annotated[
+        str | None, typer.Option(help="Your own table, in place of the run file's data.table.")
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Stop at the taxonomic model's optimum, and give AIC.")
+    ] = False,
     seed: Seed = None,
     chains: Chains = None,
     draws: Draws = None,
@@ -84,8 +107,12 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit whatever a run file describes."""
-    sampler = dict(seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend)
-    _fit_and_write(lambda: lhbayes.run(run_file, table=table, quick=quick or None, **sampler), out, overwrite, interval)
+    sampler = dict(
+        seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend
+    )
+    _fit_and_write(
+        lambda: lhbayes.run(run_file, table=table, quick=quick or None, **sampler), out, overwrite, interval
+    )
 
 
 def _fit_and_write(fitting: Callable[[], "Fit"], out: Path, overwrite: bool, interval: float) -> None:

@@ -17,15 +17,22 @@ class Of(StrEnum):
 
 
 def predict(
-    names: Annotated[list[str] | None, typer.Argument(help="Species, genera, families, orders or classes.")] = None,
-    given: Annotated[
-        list[str] | None, typer.Option(help="A local value: max_age=48, max_age=48,cv=0.2 or lmax=60,FL. Repeatable.")
+    names: Annotated[
+        list[str] | None, typer.Argument(help="Species, genera, families, orders or classes.")
     ] = None,
-    table: Annotated[Path | None, typer.Option(help="A table with a name column and any trait columns.")] = None,
+    given: Annotated[
+        list[str] | None,
+        typer.Option(help="A local value: max_age=48, max_age=48,cv=0.2 or lmax=60,FL. Repeatable."),
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option(help="A table with a name column and any trait columns.")
+    ] = None,
     fit: Annotated[Path | None, typer.Option(help="Predict from this fit.nc instead of the atlas.")] = None,
     of: Annotated[Of, typer.Option(help="One stock of the taxon, or the taxon's mean.")] = Of.stock,
     draws: Annotated[int, typer.Option(help="The number of joint draws.")] = 2000,
-    save_draws: Annotated[Path | None, typer.Option(help="Write one name's joint draws to this new CSV file.")] = None,
+    save_draws: Annotated[
+        Path | None, typer.Option(help="Write one name's joint draws to this new CSV file.")
+    ] = None,
     interval: IntervalOption = 0.95,
     seed: SeedOption = 0,
     form: FormatOption = Format.table,
@@ -49,9 +56,17 @@ def predict(
     if form is Format.table:
         for number, (_, part) in enumerate(done.groupby("row")):
             first = part.iloc[0]
-            subject = "" if first["rank"] in ("stock", "population") else "one stock of " if of is Of.stock else "the mean of "
+            subject = (
+                ""
+                if first["rank"] in ("stock", "population")
+                else "one stock of "
+                if of is Of.stock
+                else "the mean of "
+            )
             mark = "" if first["converged"] else " NOT CONVERGED."
-            print(f"{'' if number == 0 else chr(10)}{first['query']}: {subject}{first['taxon']} ({first['rank']}), with {100 * interval:g}% intervals.{mark}")
+            print(
+                f"{'' if number == 0 else chr(10)}{first['query']}: {subject}{first['taxon']} ({first['rank']}), with {100 * interval:g}% intervals.{mark}"
+            )
             print_table(part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]], form)
     else:
         print_table(done, form)
@@ -62,7 +77,9 @@ def predict(
 
 
 def atlas(
-    out: Annotated[Path | None, typer.Option(help="Fit the atlas anew, and write it to this .npz file.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Fit the atlas anew, and write it to this .npz file.")
+    ] = None,
     fit: Annotated[Path | None, typer.Option(help="Reduce this fit.nc instead of fitting anew.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier file.")] = False,
 ) -> None:

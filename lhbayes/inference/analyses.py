@@ -26,7 +26,9 @@ def analyse(name: str, spec: Spec, design: Design, data: xr.DataTree, interval: 
         "growth_slope": (evolves and {"k", "linf"} <= traits, analyst.growth_slope),
         "ratios": (evolves and {"m", "k", "length_maturity", "linf"} <= traits, analyst.ratios),
     }
-    names = [each for each, (applies, _) in offered.items() if applies] + ["stocks"] * (design.stocks is not None)
+    names = [each for each, (applies, _) in offered.items() if applies] + ["stocks"] * (
+        design.stocks is not None
+    )
     if name not in names:
         raise InputError(f'This fit has no analysis "{name}". {suggest(name, names)}')
     return offered[name][1]()
@@ -59,7 +61,9 @@ class _Analyst:
 
     def correlations(self) -> pd.DataFrame:
         """Pearson correlations among groups before and after imputation, and the model's own with its interval."""
-        before, after = (values.corr(min_periods=3) for values in group_values(self.spec, self.design, self.data))
+        before, after = (
+            values.corr(min_periods=3) for values in group_values(self.spec, self.design, self.data)
+        )
         total = self.covariance[:, :-1].sum(axis=1)
         sd = np.sqrt(np.einsum("dii->di", total))
         table = self._table(total / sd[:, :, None] / sd[:, None], trait=self.names, other_trait=self.names)
@@ -91,9 +95,13 @@ class _Analyst:
     def axes(self) -> pd.DataFrame:
         """Each principal axis's eigenvalue, share of variance and loading on each trait."""
         values, vectors = self._eigen()
-        draws = np.concatenate([np.stack([values, values / values.sum(axis=1, keepdims=True)], 1), vectors], 1)
+        draws = np.concatenate(
+            [np.stack([values, values / values.sum(axis=1, keepdims=True)], 1), vectors], 1
+        )
         numbers = list(range(1, len(self.names) + 1))
-        return self._table(draws.transpose(0, 2, 1), axis=numbers, quantity=["eigenvalue", "share", *self.names])
+        return self._table(
+            draws.transpose(0, 2, 1), axis=numbers, quantity=["eigenvalue", "share", *self.names]
+        )
 
     def growth_slope(self) -> pd.DataFrame:
         """The ratio of the loadings of log K and log L∞, both ways up, on the axis that holds most of L∞."""
@@ -101,7 +109,9 @@ class _Analyst:
         k, linf = (vectors[:, self.names.index(name)] for name in ("k", "linf"))
         axis = (values * linf**2).mean(axis=0).argmax()
         slope = k[:, axis] / linf[:, axis]
-        return self._table(np.column_stack([slope, 1 / slope]), slope=["log k per log linf", "log linf per log k"])
+        return self._table(
+            np.column_stack([slope, 1 / slope]), slope=["log k per log linf", "log linf per log k"]
+        )
 
     def ratios(self) -> pd.DataFrame:
         """Each species' median M / K and length at maturity / L∞."""

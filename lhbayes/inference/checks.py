@@ -51,14 +51,19 @@ def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.rand
         real = ((values - draw[of_record[record], trait]) * root_weight / sd[trait]) ** 2
         replicated = rng.standard_normal(len(real)) ** 2
         for j, member in enumerate(members):
-            exceeded[j] += replicated[member].sum() > real[member].sum(), replicated[member].max() > real[member].max()
+            exceeded[j] += (
+                replicated[member].sum() > real[member].sum(),
+                replicated[member].max() > real[member].max(),
+            )
     return exceeded / len(indices)
 
 
 def check_records(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     if not (design.row >= 0).any():
         return xr.Dataset()
-    variables = {"left_out_score": (("record", "trait"), left_out_scores(design, posterior).astype(np.float32))}
+    variables = {
+        "left_out_score": (("record", "trait"), left_out_scores(design, posterior).astype(np.float32))
+    }
     if posterior.sizes["draw"] > 1:
         variables["probability"] = (("trait", "statistic"), predictive_probabilities(design, posterior, rng))
     return xr.Dataset(variables, coords={"trait": design.trait_names, "statistic": ["scatter", "extreme"]})

@@ -45,8 +45,10 @@ def split_trace(trace: Any) -> tuple[xr.Dataset, xr.Dataset]:
 def convergence_measures(draws: xr.DataArray) -> xr.Dataset:
     """Rank R-hat and bulk and tail ESS along the last dimension. The two ArviZ differ in their default tails."""
     data = draws.to_dataset(name="x")
-    return xr.Dataset({
-        "r_hat": arviz.rhat(data, method="rank")["x"],
-        "ess_bulk": arviz.ess(data, method="bulk")["x"],
-        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"],
-    })
+    return xr.Dataset(
+        {
+            "r_hat": arviz.rhat(data, method="rank")["x"],
+            "ess_bulk": arviz.ess(data, method="bulk")["x"],
+            "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"],
+        }
+    )

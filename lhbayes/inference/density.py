@@ -60,7 +60,9 @@ class Density:
         with without_c_compiler():
             point = model.initial_point(0)
             self.start = np.concatenate([point[value.name].ravel() for value in model.value_vars])
-            self.owner = np.concatenate([np.full(point[value.name].size, value.name) for value in model.value_vars])
+            self.owner = np.concatenate(
+                [np.full(point[value.name].size, value.name) for value in model.value_vars]
+            )
             joined = self._position = pt.tensor(POSITION, shape=self.start.shape, dtype="float64")
             if whiten:
                 shift = pytensor.shared(np.zeros(len(self.start)), "shift")
@@ -68,14 +70,22 @@ class Density:
             parts = {length: pt.constant(length.get_value()) for length in model.dim_lengths.values()}
             for value in model.value_vars:
                 first, shape = int(np.argmax(self.owner == value.name)), point[value.name].shape
-                parts[value] = value.type.filter_variable(joined[first : first + np.prod(shape, dtype=int)].reshape(shape))
+                parts[value] = value.type.filter_variable(
+                    joined[first : first + np.prod(shape, dtype=int)].reshape(shape)
+                )
             log_density = model.logp() if prior else model.logp(vars=[model["records"]])
-            log_density = rewrite_graph(log_density, include=["canonicalize", "stabilize", "local_remove_check_parameter"])
+            log_density = rewrite_graph(
+                log_density, include=["canonicalize", "stabilize", "local_remove_check_parameter"]
+            )
             slopes = pytensor.grad(log_density, model.value_vars, disconnected_inputs="ignore")
             graphs = [log_density, pt.concatenate([slope.ravel() for slope in slopes])]
-            graphs = graph_replace(graphs + model.replace_rvs_by_values(model.deterministics), parts, strict=False)
+            graphs = graph_replace(
+                graphs + model.replace_rvs_by_values(model.deterministics), parts, strict=False
+            )
             self._log_density = graphs[0]
-            self._data = {each.name: each for each in graph_inputs(graphs) if isinstance(each, SharedVariable)}
+            self._data = {
+                each.name: each for each in graph_inputs(graphs) if isinstance(each, SharedVariable)
+            }
             if whiten:
                 graphs[1] = pt.dot(graphs[1], self._data["rotation"])
             self._compiled = self._compile(graphs, [self._position, *self._data.values()])
@@ -119,7 +129,11 @@ class Density:
             shape = (*positions.shape[:2], *(len(self.model.coords[dim]) for dim in dims))
             variables[each.name] = ("chain", "draw", *dims), np.empty(shape)
         for at in np.ndindex(positions.shape[:2]):
-            for (_, out), value in zip(variables.values(), function.vm.jit_fn(np.array(positions[at]), *data), strict=True):
+            for (_, out), value in zip(
+                variables.values(), function.vm.jit_fn(np.array(positions[at]), *data), strict=True
+            ):
                 out[at] = value
         posterior = xr.Dataset(variables)
-        return posterior.assign_coords({dim: list(self.model.coords.get(dim, range(n))) for dim, n in posterior.sizes.items()})
+        return posterior.assign_coords(
+            {dim: list(self.model.coords.get(dim, range(n))) for dim, n in posterior.sizes.items()}
+        )

@@ -53,16 +53,25 @@ class Diagnosis:
         if failed:
             verdict = f"NOT CONVERGED ({failed}). Do not use these numbers."
         elif self.quick:
-            verdict = "OPTIMUM ONLY. This is no posterior: intervals leave out the uncertainty of the covariances."
+            verdict = (
+                "OPTIMUM ONLY. This is no posterior: intervals leave out the uncertainty of the covariances."
+            )
         else:
             verdict = "Converged."
         return f"SIMULATED DATA. {verdict}" if self.simulated else verdict
 
     def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(map(asdict, self.findings)).assign(converged=self.converged, simulated=self.simulated)
+        return pd.DataFrame(map(asdict, self.findings)).assign(
+            converged=self.converged, simulated=self.simulated
+        )
 
     def to_json(self) -> str:
-        content = {"converged": self.converged, "verdict": self.verdict, "quick": self.quick, "simulated": self.simulated}
+        content = {
+            "converged": self.converged,
+            "verdict": self.verdict,
+            "quick": self.quick,
+            "simulated": self.simulated,
+        }
         content["findings"] = [asdict(finding) for finding in self.findings]
         content["outliers"] = json.loads(self.outliers.to_json(orient="records"))
         return json.dumps(content, indent=2, allow_nan=False) + "\n"
@@ -92,16 +101,23 @@ def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
         index = pd.MultiIndex.from_product([variable[dim].to_numpy() for dim in variable.dims[2:]])
         labels += [f"{name}[{', '.join(parts)}]" for parts in index[keep]]
         columns.append(values[..., keep])
-    return xr.DataArray(np.concatenate(columns, axis=-1), dims=("chain", "draw", "quantity"), coords={"quantity": labels})
+    return xr.DataArray(
+        np.concatenate(columns, axis=-1), dims=("chain", "draw", "quantity"), coords={"quantity": labels}
+    )
 
 
 def diagnose(data: xr.DataTree, design: Design, observations: Observations, simulated: bool) -> Diagnosis:
     posterior, quick = data["posterior"].to_dataset(), "sample_stats" not in data.children
     if quick:
-        quantities, findings = pd.DataFrame(columns=["quantity", "r_hat", "ess_bulk", "ess_tail"]), [_optimum(data)]
+        quantities, findings = (
+            pd.DataFrame(columns=["quantity", "r_hat", "ess_bulk", "ess_tail"]),
+            [_optimum(data)],
+        )
     else:
         quantities = data["convergence"].to_dataset().to_dataframe().reset_index()
-        findings = _mixing(quantities) + _trajectories(data["sample_stats"].to_dataset()) + [_conflict(posterior)]
+        findings = (
+            _mixing(quantities) + _trajectories(data["sample_stats"].to_dataset()) + [_conflict(posterior)]
+        )
     checks = data["checks"].to_dataset()
     outliers = _outlying_values(checks, design, observations)
     if "probability" in checks:
@@ -210,12 +226,16 @@ def _outlying_values(checks: xr.Dataset, design: Design, observations: Observati
     record, trait = np.nonzero(np.abs(scores) > OUTLIER_SDS)
     rows, names = observations.table.iloc[design.row[record]], np.array(design.trait_names)[trait]
     values = rows[observations.trait_names].to_numpy()[np.arange(len(rows)), trait]
-    table = rows[[*observations.levels[-2:], "source", "row"]].assign(trait=names, value=values, score=scores[record, trait])
+    table = rows[[*observations.levels[-2:], "source", "row"]].assign(
+        trait=names, value=values, score=scores[record, trait]
+    )
     return table.sort_values("score", key=abs, ascending=False, ignore_index=True)
 
 
 def _outliers(outliers: pd.DataFrame, total: int) -> Finding:
-    worst = "; ".join(f"row {x.row}, {x.trait} = {x.value:g} ({x.score:+.1f})" for x in outliers.head(3).itertuples())
+    worst = "; ".join(
+        f"row {x.row}, {x.trait} = {x.value:g} ({x.score:+.1f})" for x in outliers.head(3).itertuples()
+    )
     return _finding(
         "outlying studies", outliers.empty, "warning", len(outliers),
         f"{len(outliers):,} of {total:,} values lie over {OUTLIER_SDS:g} SDs from what the other records predict"

@@ -62,10 +62,17 @@ def estimate(spec: Spec, design: Design, progress: bool = False) -> tuple[Design
             # The model saw standardised values; the likelihood is reported for the link scale.
             value = top.value - float((~np.isnan(design.values)).sum(axis=0) @ np.log(design.scale))
             size = len(top.position)
-            attrs = {"log_likelihood": value, "n_parameters": size, "aic": 2 * (size - value), "shortfall": top.shortfall}
+            attrs = {
+                "log_likelihood": value,
+                "n_parameters": size,
+                "aic": 2 * (size - value),
+                "shortfall": top.shortfall,
+            }
             groups = {"posterior": density.expand(top.position[None, None])}
         else:
-            with stage("sample", f"Sampling {settings.chains} chains of {settings.tune} + {settings.draws} draws."):
+            with stage(
+                "sample", f"Sampling {settings.chains} chains of {settings.tune} + {settings.draws} draws."
+            ):
                 posterior, statistics = sample(density, settings, progress=progress)
             groups = {"posterior": posterior, "sample_stats": statistics}
     data = xr.DataTree.from_dict(groups)
@@ -73,7 +80,9 @@ def estimate(spec: Spec, design: Design, progress: bool = False) -> tuple[Design
     return design, data
 
 
-def fit_model(spec: Spec, observations: Observations, stocks: StockSeries | None = None, progress: bool = False) -> Fit:
+def fit_model(
+    spec: Spec, observations: Observations, stocks: StockSeries | None = None, progress: bool = False
+) -> Fit:
     design, data = estimate(spec, make_design(spec, observations, stocks), progress)
     stage, rng = _Stages(progress), np.random.default_rng([spec.sampler.seed, 1])
     posterior = data["posterior"].to_dataset()
@@ -89,7 +98,9 @@ def fit_model(spec: Spec, observations: Observations, stocks: StockSeries | None
     data["constant_data"] = xr.Dataset({"weight": ("record", design.weight)})
     data.attrs |= {
         "seconds": json.dumps(json.loads(data.attrs["seconds"]) | stage.seconds),
-        "versions": json.dumps({"lhbayes": lhbayes.__version__} | {name: version(name) for name in _LIBRARIES}),
+        "versions": json.dumps(
+            {"lhbayes": lhbayes.__version__} | {name: version(name) for name in _LIBRARIES}
+        ),
     }
     return Fit(data, observations, stocks, spec)
 
@@ -106,5 +117,7 @@ def weigh(spec: Spec, design: Design) -> Design:
     for _ in range(_ROBUST_ROUNDS):
         density = _density(spec, design)
         position = posterior_mode(density, position).position
-        design = replace(design, weight=robust_weights(design, density.expand(position[None, None]), prior_weight, degrees))
+        design = replace(
+            design, weight=robust_weights(design, density.expand(position[None, None]), prior_weight, degrees)
+        )
     return design

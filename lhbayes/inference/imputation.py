@@ -22,10 +22,14 @@ MONITORED_SPECIES = 20
 def reported_nodes(spec: Spec, design: Design) -> Indices:
     """The groups that a fit reports: the lowest level, or in a taxonomic tree the species."""
     levels = design.hierarchy.levels
-    return design.hierarchy.nodes_at(levels.index("species") if spec.model != "tradeoff" and "species" in levels else -1)
+    return design.hierarchy.nodes_at(
+        levels.index("species") if spec.model != "tradeoff" and "species" in levels else -1
+    )
 
 
-def draw_imputations(spec: Spec, design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
+def draw_imputations(
+    spec: Spec, design: Design, posterior: xr.Dataset, rng: np.random.Generator
+) -> xr.DataArray:
     """One exact joint draw of the groups' traits for each posterior draw, in natural units."""
     nodes = reported_nodes(spec, design)
     if spec.model != "tradeoff" and len(nodes) > MONITORED_SPECIES:
@@ -55,8 +59,13 @@ def summarise_nodes(spec: Spec, design: Design, posterior: xr.Dataset) -> xr.Dat
     """The link-scale mean and covariance of every node down to the reported ones."""
     nodes = np.arange(reported_nodes(spec, design).max() + 1)
     mean, covariance = pooled_moments(design, posterior, nodes)
-    variables = {"mean": (("node", "trait"), mean), "covariance": (("node", "trait", "other_trait"), covariance)}
-    return xr.Dataset(variables, coords={"trait": design.trait_names, "other_trait": design.trait_names}).astype(np.float32)
+    variables = {
+        "mean": (("node", "trait"), mean),
+        "covariance": (("node", "trait", "other_trait"), covariance),
+    }
+    return xr.Dataset(
+        variables, coords={"trait": design.trait_names, "other_trait": design.trait_names}
+    ).astype(np.float32)
 
 
 def imputed_table(spec: Spec, design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
@@ -71,7 +80,9 @@ def imputed_table(spec: Spec, design: Design, data: xr.DataTree, interval: float
         mean = data["nodes"]["mean"].to_numpy()[nodes]
         sd = np.sqrt(np.einsum("gii->gi", data["nodes"]["covariance"].to_numpy())[nodes])
         linked = mean + ndtri([0.5, low, high])[:, None, None] * sd
-        quantiles = np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
+        quantiles = np.stack(
+            [trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1
+        )
     counts = pd.DataFrame(design.counts[nodes], columns=design.trait_names)
     if "survival" in names and "survival" not in counts:
         counts["survival"] = counts["max_age"]
@@ -105,5 +116,16 @@ def stock_table(stocks: pd.DataFrame, posterior: xr.Dataset, interval: float) ->
     latent, log_beta = posterior["latent"].to_numpy(), posterior["log_beta"].to_numpy()
     for i, (_, stock) in enumerate(stocks.iterrows()):
         for name, draws in stock_parameters(stock, latent[:, :, i], log_beta[:, :, i]).items():
-            rows.append((stock["stock"], stock["species"], name, unit_of(name), draws.mean(), *np.quantile(draws, probabilities)))
-    return pd.DataFrame(rows, columns=["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"])
+            rows.append(
+                (
+                    stock["stock"],
+                    stock["species"],
+                    name,
+                    unit_of(name),
+                    draws.mean(),
+                    *np.quantile(draws, probabilities),
+                )
+            )
+    return pd.DataFrame(
+        rows, columns=["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"]
+    )

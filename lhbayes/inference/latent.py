@@ -52,11 +52,15 @@ class Smoother:
             yield self._engine.draw(*self.parameters(index), rng) + self._effects(index)
 
 
-def pooled_moments(design: Design, posterior: xr.Dataset, nodes: Indices, most: int = 200) -> tuple[Floats, Floats]:
+def pooled_moments(
+    design: Design, posterior: xr.Dataset, nodes: Indices, most: int = 200
+) -> tuple[Floats, Floats]:
     """Each node's posterior mean and covariance over the draws, by the law of total covariance."""
     indices, n = thinned(posterior, most), len(design.traits)
     mean, scatter = np.zeros((len(nodes), n)), np.zeros((len(nodes), n, n))
-    for count, (means, covariances) in enumerate(Smoother(design, posterior, nodes).moments(indices), start=1):
+    for count, (means, covariances) in enumerate(
+        Smoother(design, posterior, nodes).moments(indices), start=1
+    ):
         step = means - mean
         mean += step / count
         scatter += covariances

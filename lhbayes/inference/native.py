@@ -67,12 +67,18 @@ class BoundDensity:
 
     def __init__(self, function: Any, arrays: Sequence[np.ndarray]) -> None:
         self.function, self._arrays = function, [np.asarray(array, order="C") for array in arrays]
-        self.table = np.array([part for a in self._arrays for part in (a.ctypes.data, *a.shape)], dtype=np.int64)
-        self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(function.address)
+        self.table = np.array(
+            [part for a in self._arrays for part in (a.ctypes.data, *a.shape)], dtype=np.int64
+        )
+        self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
+            function.address
+        )
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         point, out = np.ascontiguousarray(position, dtype=float), np.zeros(len(position) + 1)
-        failed = self._call(len(point), point.ctypes.data, out.ctypes.data + 8, out.ctypes.data, self.table.ctypes.data)
+        failed = self._call(
+            len(point), point.ctypes.data, out.ctypes.data + 8, out.ctypes.data, self.table.ctypes.data
+        )
         return (-np.inf, np.zeros(len(point))) if failed else (float(out[0]), out[1:])
 
 
@@ -84,7 +90,9 @@ def _copy_position(size: int, _: int, position: Any, out: Any, __: Any) -> int:
 
 @cache
 def _store_position() -> Any:
-    return compile_kernel(_copy_position, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr))
+    return compile_kernel(
+        _copy_position, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+    )
 
 
 def nutpie_fields(density: BoundDensity, name: str, size: int) -> Mapping[str, Any]:

@@ -24,7 +24,12 @@ class Optimum:
 
 
 def find_optimum(
-    density: LogDensity, start: Floats, *, held: NDArray[np.bool_] | None = None, tolerance: float = 1e-4, floor: float = 0.25
+    density: LogDensity,
+    start: Floats,
+    *,
+    held: NDArray[np.bool_] | None = None,
+    tolerance: float = 1e-4,
+    floor: float = 0.25,
 ) -> Optimum:
     """Climb by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start.
 
@@ -53,11 +58,17 @@ def _climb(density: LogDensity, origin: Floats, basis: Floats) -> Floats:
         return (-value, -gradient @ basis) if np.isfinite(value) else (1e15, np.zeros_like(step))
 
     options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
-    return origin + basis @ optimize.minimize(cost, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options).x
+    return (
+        origin
+        + basis
+        @ optimize.minimize(cost, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options).x
+    )
 
 
 def _curvature(density: LogDensity, position: Floats, gradient: Floats, step: float = 1e-6) -> Floats:
-    columns = np.array([gradient - density(position + move)[1] for move in step * np.eye(len(position))]) / step
+    columns = (
+        np.array([gradient - density(position + move)[1] for move in step * np.eye(len(position))]) / step
+    )
     return (columns + columns.T) / 2
 
 

@@ -40,7 +40,9 @@ def impute(
 
     chosen = {"preset": priors} if isinstance(priors, str) else priors
     spec, folder = read_spec({"model": "tradeoff"}, priors=chosen, sampler=sampler)
-    observations = read_table(table, levels=levels or DEFAULT_LEVELS, traits=traits, covariates=covariates, sheet=sheet)
+    observations = read_table(
+        table, levels=levels or DEFAULT_LEVELS, traits=traits, covariates=covariates, sheet=sheet
+    )
     return _fit(spec, folder, observations, None, progress)
 
 

@@ -42,13 +42,17 @@ def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
         for label in ("evolution", *density.model.coords["level"]):
             held[np.flatnonzero(density.owner == f"{label}_log_sd")[first:]] = True
             if f"{label}_cells" in density.model.named_vars:
-                held[density.owner == f"{label}_association"] = density.model[f"{label}_cells"].get_value()[:, 0] >= first
+                held[density.owner == f"{label}_association"] = (
+                    density.model[f"{label}_cells"].get_value()[:, 0] >= first
+                )
     return find_optimum(density, density.start if start is None else start, held=held, tolerance=0.1)
 
 
 def _nutpie(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
     running = nutpie.sample(
-        nutpie_model(initial_point_func=initial_point, **nutpie_fields(density.bound, POSITION, len(density.start))),
+        nutpie_model(
+            initial_point_func=initial_point, **nutpie_fields(density.bound, POSITION, len(density.start))
+        ),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,

@@ -21,14 +21,24 @@ FORMAT = 1
 def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: StockSeries | None) -> bytes:
     """Built in memory, because the HDF5 library cannot recover from a full disk."""
     tree = data.copy()
-    tree.attrs = data.attrs | {"lhbayes_format": FORMAT, "specification": spec.model_dump_json(exclude_none=True)}
-    description = _provenance(observations) | {"levels": observations.levels, "covariates": observations.covariates}
+    tree.attrs = data.attrs | {
+        "lhbayes_format": FORMAT,
+        "specification": spec.model_dump_json(exclude_none=True),
+    }
+    description = _provenance(observations) | {
+        "levels": observations.levels,
+        "covariates": observations.covariates,
+    }
     description["traits"] = [asdict(trait) for trait in observations.traits]
     tree["observed_data"] = _pack(observations.table, description)
     if stocks is not None:
         tree["stocks"], tree["series"] = _pack(stocks.stocks, _provenance(stocks)), _pack(stocks.series, {})
     encoding = {
-        group.path: {name: {"zlib": True, "complevel": 1} for name, each in group.data_vars.items() if each.size > 1000 and each.dtype.kind in "fi"}
+        group.path: {
+            name: {"zlib": True, "complevel": 1}
+            for name, each in group.data_vars.items()
+            if each.size > 1000 and each.dtype.kind in "fi"
+        }
         for group in tree.children.values()
     }
     buffer = io.BytesIO()
@@ -39,12 +49,16 @@ def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: St
 def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, Spec]:
     path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
-        raise InputError(f"{path}: no such file. Give the fit.nc that `lhbayes impute` or `lhbayes run` wrote.")
+        raise InputError(
+            f"{path}: no such file. Give the fit.nc that `lhbayes impute` or `lhbayes run` wrote."
+        )
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             tree = opened.load()
         if tree.attrs["lhbayes_format"] > FORMAT:
-            raise InputError(f"{path} has format {tree.attrs['lhbayes_format']}, from a newer lhbayes. Upgrade to open it.")
+            raise InputError(
+                f"{path} has format {tree.attrs['lhbayes_format']}, from a newer lhbayes. Upgrade to open it."
+            )
         table, about = _unpack(tree["observed_data"])
         about["traits"] = [Trait(**_with_tuples(trait)) for trait in about["traits"]]
         observations, stocks = Observations(table, **_with_tuples(about)), None
@@ -80,7 +94,9 @@ def _pack(table: pd.DataFrame, about: dict[str, Any]) -> xr.Dataset:
             values, labels = pd.factorize(values.fillna(""))
             variables[f"{name} labels"] = (f"{name} code", np.asarray(labels, dtype=str))
         variables[name] = ("table row", np.asarray(values))
-    return xr.Dataset(variables, attrs={"columns": json.dumps(list(table.columns)), "about": json.dumps(about)})
+    return xr.Dataset(
+        variables, attrs={"columns": json.dumps(list(table.columns)), "about": json.dumps(about)}
+    )
 
 
 def _unpack(group: Any) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -22,7 +22,9 @@ def _product(left: Any, right: Any, symmetrise: bool) -> Any:
     for i in range(n):
         for j in range(n):
             for k in range(n):
-                out[i, j] += (left[i, k] + left[k, i]) * right[k, j] if symmetrise else left[i, k] * right[j, k]
+                out[i, j] += (
+                    (left[i, k] + left[k, i]) * right[k, j] if symmetrise else left[i, k] * right[j, k]
+                )
     return out
 
 
@@ -75,7 +77,10 @@ class PartialCorrelations(_Covariance):
                 by_log_left[i] = by_factor[i, i] * factor[i, i]
             for c in range(len(cells) - 1, -1, -1):
                 i, j = cells[c, 0], cells[c, 1]
-                by_partial[c] = by_factor[i, j] * factor[i, i] / np.cosh(partial[c]) - np.tanh(partial[c]) * by_log_left[i]
+                by_partial[c] = (
+                    by_factor[i, j] * factor[i, i] / np.cosh(partial[c])
+                    - np.tanh(partial[c]) * by_log_left[i]
+                )
                 by_log_left[i] += by_factor[i, j] * factor[i, j]
                 factor[i, i] *= np.cosh(partial[c])
             return by_log_left, by_partial

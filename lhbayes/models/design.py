@@ -71,7 +71,9 @@ class Design:
 
 def make_design(spec: Spec, observations: Observations, stocks: StockSeries | None = None) -> Design:
     table, traits = observations.table, modelled_traits(spec, observations)
-    values = np.array([trait.to_link(table[trait.name]) for trait in traits]).reshape(len(traits), len(table)).T
+    values = (
+        np.array([trait.to_link(table[trait.name]) for trait in traits]).reshape(len(traits), len(table)).T
+    )
     centre, scale = _standardisation(values, traits)
     row = np.arange(len(table))
     if spec.model == "tradeoff":
@@ -102,7 +104,9 @@ def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]
     """The trade-off model reads a maximum age as a survival rate, unless survival is there itself."""
     as_survival = spec.model == "tradeoff" and not {"survival"} & set(observations.trait_names)
     return tuple(
-        replace(trait, link="survival") if as_survival and trait.name == "max_age" and trait.name not in spec.traits else trait
+        replace(trait, link="survival")
+        if as_survival and trait.name == "max_age" and trait.name not in spec.traits
+        else trait
         for trait in observations.traits
     )
 
@@ -110,7 +114,9 @@ def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]
 def _standardisation(values: Floats, traits: tuple[Trait, ...]) -> tuple[Floats, Floats]:
     for trait, column in zip(traits, values.T, strict=True):
         if len(np.unique(column[~np.isnan(column)])) < 2:
-            raise InputError(f'"{trait.name}" needs at least two different values. Add some, or leave it out.')
+            raise InputError(
+                f'"{trait.name}" needs at least two different values. Add some, or leave it out.'
+            )
     if not traits:
         return np.zeros(0), np.zeros(0)
     return np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)

@@ -26,10 +26,14 @@ def observe_tree(design: Design, mean: Any, covariances: Any, offsets: Any = Non
     plan, n = design.standardised().plan(), len(design.traits)
     offsets = np.zeros((0, n)) if offsets is None else offsets
     data = pm.Data("plan_integers", plan.integers), pm.Data("plan_floats", plan.floats)
-    pm.Potential("records", TreeLikelihood(n)(mean, covariances, offsets, data[0].astype("int64"), data[1])[0])
+    pm.Potential(
+        "records", TreeLikelihood(n)(mean, covariances, offsets, data[0].astype("int64"), data[1])[0]
+    )
     centre, scale = pm.Data("centre", design.centre), pm.Data("scale", design.scale)
     pm.Deterministic("root", centre + scale * mean, dims="trait")
-    pm.Deterministic("covariance", covariances * scale * scale[:, None], dims=("level", "trait", "other_trait"))
+    pm.Deterministic(
+        "covariance", covariances * scale * scale[:, None], dims=("level", "trait", "other_trait")
+    )
 
 
 def record_prior_scores(scores: Mapping[tuple[str, ...], Any]) -> None:

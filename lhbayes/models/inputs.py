@@ -32,31 +32,44 @@ def load_inputs(
     if spec.model != "stock-recruit":
         return observations, None
     if shared := [name for name in observations.trait_names if name in STOCK_TRAITS]:
-        raise InputError(f"{observations.origin}: {', '.join(shared)} come from the series. Leave out the column.")
+        raise InputError(
+            f"{observations.origin}: {', '.join(shared)} come from the series. Leave out the column."
+        )
     return observations, _place(_read_series(spec, folder, stocks), observations)
 
 
 def _locate(name: str | None, folder: Path) -> str | Path | None:
-    return name if name is None or name.lower() in (*PUBLIC_TABLES, "myers") else folder / Path(name).expanduser()
+    return (
+        name
+        if name is None or name.lower() in (*PUBLIC_TABLES, "myers")
+        else folder / Path(name).expanduser()
+    )
 
 
 def _read_records(spec: Spec, table: Any, levels: tuple[str, ...]) -> Observations:
     data = spec.data
     declared = {
-        name: replace(TRAITS.get(name, Trait(name)), **trait.model_dump()) for name, trait in spec.traits.items()
+        name: replace(TRAITS.get(name, Trait(name)), **trait.model_dump())
+        for name, trait in spec.traits.items()
     }
     if declared and data.traits is None:
-        raise InputError(f"The run file declares {', '.join(declared)}, so list every trait to fit in data.traits.")
+        raise InputError(
+            f"The run file declares {', '.join(declared)}, so list every trait to fit in data.traits."
+        )
     for name in declared:
         if name not in (data.traits or ()):
-            raise InputError(f'"{name}" is declared but is not in data.traits. {suggest(name, data.traits or ())}')
+            raise InputError(
+                f'"{name}" is declared but is not in data.traits. {suggest(name, data.traits or ())}'
+            )
     traits = None if data.traits is None else [declared.get(name, name) for name in data.traits]
     covariates = data.covariates if spec.model == "tradeoff" else ()
     if data.add_to is not None:
         published = read_table(data.add_to, levels=levels, traits=traits, covariates=covariates)
         return published if table is None else combine(published, table, sheet=data.sheet)
     if table is None:
-        return Observations(pd.DataFrame(columns=[*levels, "source", "row"], dtype=str), levels, (), origin="")
+        return Observations(
+            pd.DataFrame(columns=[*levels, "source", "row"], dtype=str), levels, (), origin=""
+        )
     return read_table(table, levels=levels, traits=traits, covariates=covariates, sheet=data.sheet)
 
 
@@ -65,7 +78,9 @@ def _read_series(spec: Spec, folder: Path, own: StockSeries | None) -> StockSeri
 
     if own is None:
         if spec.data.stocks is None:
-            raise InputError('No stocks are named. Give `stocks` and `series` under [data], or stocks = "myers".')
+            raise InputError(
+                'No stocks are named. Give `stocks` and `series` under [data], or stocks = "myers".'
+            )
         own = read_stocks(_locate(spec.data.stocks, folder), _locate(spec.data.series, folder))
     if spec.data.add_stocks_to is None:
         return own
@@ -87,7 +102,9 @@ def _place(data: StockSeries, observations: Observations) -> StockSeries:
     """Give each stock its ranks. Where the records know a taxon, their classification of it holds."""
     ranks = taxonomic_levels(observations.levels) or ["species"]
     if ranks[-1] != "species" or not set(observations.levels) <= {*RANKS, "stock"}:
-        raise InputError(f"The stock-recruit model needs levels among {', '.join(RANKS)} and stock, with species.")
+        raise InputError(
+            f"The stock-recruit model needs levels among {', '.join(RANKS)} and stock, with species."
+        )
     stocks = data.stocks.reindex(columns=list(dict.fromkeys([*data.stocks, *RANKS])), fill_value="")
     stocks["genus"] = stocks["species"].str.split().str[0]
     known = observations.table[ranks].drop_duplicates()

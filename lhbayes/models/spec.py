@@ -24,7 +24,9 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         unknown = [key for key in given if key not in cls.model_fields] if isinstance(given, Mapping) else []
         if unknown:
-            raise ValueError(" ".join(f'"{key}" is not a key. {suggest(key, cls.model_fields)}' for key in unknown))
+            raise ValueError(
+                " ".join(f'"{key}" is not a key. {suggest(key, cls.model_fields)}' for key in unknown)
+            )
         return given
 
 
@@ -148,12 +150,16 @@ def make_spec(settings: Mapping[str, Any], origin: str = "settings") -> Spec:
     defaults = {"draws": draws, "tune": tune, "target_accept": target_accept}
     sampler = Sampler(**defaults | spec.sampler.model_dump(exclude_none=True))
     if sampler.quick and spec.model != "taxonomic":
-        raise InputError(f"{origin}: quick mode is for the taxonomic model. The {spec.model} model has no useful optimum.")
+        raise InputError(
+            f"{origin}: quick mode is for the taxonomic model. The {spec.model} model has no useful optimum."
+        )
     if spec.model != "tradeoff" and spec.data.covariates:
         raise InputError(f"{origin}, data.covariates: only the tradeoff model takes covariates.")
     if spec.model != "stock-recruit" and (spec.data.stocks or spec.data.series or spec.data.add_stocks_to):
         raise InputError(f'{origin}, data.stocks: stock-recruit series need model = "stock-recruit".')
-    return spec.model_copy(update={"priors": _validate(kind, spec.priors, origin, "priors"), "sampler": sampler})
+    return spec.model_copy(
+        update={"priors": _validate(kind, spec.priors, origin, "priors"), "sampler": sampler}
+    )
 
 
 def _validate(kind: Any, given: Any, origin: str, *within: str) -> Any:
@@ -164,7 +170,9 @@ def _validate(kind: Any, given: Any, origin: str, *within: str) -> Any:
         for fault in error.errors():
             place = ".".join(map(str, (*within, *fault["loc"])))
             found = "" if isinstance(fault["input"], Mapping) else f" (found {fault['input']!r})"
-            lines.append(f"{origin}{place and ', '}{place}: {fault['msg'].removeprefix('Value error, ')}{found}")
+            lines.append(
+                f"{origin}{place and ', '}{place}: {fault['msg'].removeprefix('Value error, ')}{found}"
+            )
         raise InputError("\n".join(lines)) from None
 
 

@@ -43,7 +43,9 @@ def build_stock_recruit(design: Design, priors: StockRecruitPriors, data: StockS
         log_p = pt.softplus(log_excess)
 
         factor = {"half-saturation": 0.0, "unfished-spawners": log_excess, "maximum-recruits": log_p}
-        capacity = (log_beta + factor[priors.capacity] - pm.Data("log_largest", log_largest)) / priors.capacity_sd
+        capacity = (
+            log_beta + factor[priors.capacity] - pm.Data("log_largest", log_largest)
+        ) / priors.capacity_sd
         pm.Potential("capacity_prior", -(capacity**2) / 2)
         scores[("β of the average stock",)] = capacity.mean(keepdims=True)
         scores[tuple(f"β of {name}" for name in stocks["stock"])] = capacity

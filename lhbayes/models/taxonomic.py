@@ -45,7 +45,9 @@ def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tup
     covariances = {shared[-1]: sigma}
     if len(shared) > 1:
         log_multiplier = pm.Normal("log_multiplier", 0, priors.multiplier_log_sd, shape=len(shared) - 1)
-        scores[tuple(f"multiplier of {level}" for level in shared[:-1])] = log_multiplier / priors.multiplier_log_sd
+        scores[tuple(f"multiplier of {level}" for level in shared[:-1])] = (
+            log_multiplier / priors.multiplier_log_sd
+        )
         covariances |= {level: pt.exp(log_multiplier[i]) * sigma for i, level in enumerate(shared[:-1])}
     for level in priors.own_covariance:
         if level == "stock" and latent:
@@ -60,7 +62,12 @@ def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tup
 
 
 def _covariance(
-    label: str, names: list[str], blocks: Sequence[list[str]], rank: int | None, priors: TaxonomicPriors, scores: Scores
+    label: str,
+    names: list[str],
+    blocks: Sequence[list[str]],
+    rank: int | None,
+    priors: TaxonomicPriors,
+    scores: Scores,
 ) -> Any:
     """A covariance that is full within each block of traits, or with ``rank`` is LLᵀ + D.
 
@@ -70,7 +77,9 @@ def _covariance(
     if rank is not None and rank > n:
         raise InputError(f"The {label} covariance has rank {rank}, but there are only {n} traits.")
     log_sd = pm.Normal(f"{label}_log_sd", np.log(priors.sd_median), priors.sd_log_sd, shape=n)
-    scores[tuple(f"{label} SD of {name}" for name in names)] = (log_sd - np.log(priors.sd_median)) / priors.sd_log_sd
+    scores[tuple(f"{label} SD of {name}" for name in names)] = (
+        log_sd - np.log(priors.sd_median)
+    ) / priors.sd_log_sd
     cells = [
         (names.index(row), names.index(column), priors.lkj_eta + (len(block) - 2 - j) / 2)
         for block in blocks

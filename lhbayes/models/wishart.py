@@ -60,7 +60,11 @@ def _one_level(
         sd, length = math.exp(free[size + i]), math.sqrt(square)
         part = sd / (sd + limit * length) if invert else (sd / limit) ** 2
         total += math.log(part * (1 - part)) if invert else free[size + i] - 0.5 * part
-        memory[norm + i], memory[xi + i], memory[share + i] = square, limit * part if invert else sd / length, part
+        memory[norm + i], memory[xi + i], memory[share + i] = (
+            square,
+            limit * part if invert else sd / length,
+            part,
+        )
         for j in range(n):
             work[F, i, j] = memory[xi + i] * work[B, i, j]
     if not backward:

@@ -30,11 +30,19 @@ class Atlas(Source):
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(f"{path} is missing, damaged or not an atlas.") from None
         if self.about["format"] > FORMAT:
-            raise InputError(f"{path} has format {self.about['format']}, from a newer lhbayes. Upgrade to open it.")
-        self.traits, self.levels = tuple(TRAITS[name] for name in self.about["traits"]), tuple(self.about["levels"])
+            raise InputError(
+                f"{path} has format {self.about['format']}, from a newer lhbayes. Upgrade to open it."
+            )
+        self.traits, self.levels = (
+            tuple(TRAITS[name] for name in self.about["traits"]),
+            tuple(self.about["levels"]),
+        )
         self.names = arrays["names"].tobytes().decode().split("\n")
         self.level, self.parent, self.counts = arrays["level"], arrays["parent"], arrays["counts"].T
-        self.covariance, self.n_stock_traits = arrays["covariance"].astype(float), self.about["n_stock_traits"]
+        self.covariance, self.n_stock_traits = (
+            arrays["covariance"].astype(float),
+            self.about["n_stock_traits"],
+        )
         self.converged, self.notes = self.about["converged"], tuple(self.about["notes"])
         self._mean, self._factor = arrays["mean"].T, arrays["factor"].T
         self._triangle = np.tril_indices(len(self.traits))
@@ -46,7 +54,9 @@ class Atlas(Source):
 
     def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
         ratios = self.about["length_ratios"][kind]
-        name = next((self.names[node] for node in self.lineage(target.node) if self.names[node] in ratios), ALL_FISHES)
+        name = next(
+            (self.names[node] for node in self.lineage(target.node) if self.names[node] in ratios), ALL_FISHES
+        )
         ratio, count = ratios[name]
         return ratio, f"the median of {count:,} species of {name}"
 

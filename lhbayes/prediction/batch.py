@@ -53,12 +53,16 @@ def predict_table(
         raise InputError("There is no name to predict.")
     rows, summaries, notes, errors = zip(*parts, strict=True)
     sizes = [len(summary) for summary in summaries]
-    extra = pd.DataFrame({"row": rows, "note": notes, "error": errors}).loc[pd.RangeIndex(len(rows)).repeat(sizes)]
+    extra = pd.DataFrame({"row": rows, "note": notes, "error": errors}).loc[
+        pd.RangeIndex(len(rows)).repeat(sizes)
+    ]
     result = pd.concat(summaries, ignore_index=True)
     result.insert(0, "row", extra["row"].to_numpy())
     if "n_obs" in result:
         result["n_obs"] = result["n_obs"].astype("Int64")
-    return result.assign(converged=source.converged, note=extra["note"].to_numpy(), error=extra["error"].to_numpy())
+    return result.assign(
+        converged=source.converged, note=extra["note"].to_numpy(), error=extra["error"].to_numpy()
+    )
 
 
 def _requests(table: Any, traits: Sequence[Trait]) -> Iterator[Request]:

@@ -30,10 +30,14 @@ class FitSource(Source):
         self.traits, self.levels, self.counts = self._design.traits, tree.levels, self._design.counts
         self.names, self.level, self.parent = tree.names.tolist(), tree.level, tree.parent
         self.n_stock_traits = len(STOCK_TRAITS) * (fit.stocks is not None)
-        self._indices = thinned(self._posterior, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS)))
+        self._indices = thinned(
+            self._posterior, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
+        )
         self.covariance = error_draws(self._draws("covariance"), fit._spec.errors.robust, self.n_stock_traits)
         self.converged, self.notes = diagnosis.converged, (diagnosis.verdict,) * diagnosis.cautioned
-        self._stocks = {} if fit.stocks is None else {fold(name): i for i, name in enumerate(fit.stocks.stocks["stock"])}
+        self._stocks = (
+            {} if fit.stocks is None else {fold(name): i for i, name in enumerate(fit.stocks.stocks["stock"])}
+        )
 
     def _draws(self, name: str) -> Floats:
         return flat(self._posterior, name)[self._indices]
@@ -60,13 +64,18 @@ class FitSource(Source):
         atlas = shipped_atlas()
         if (rank := atlas.levels[known.level]) not in self.levels:
             raise InputError(f"This fit has no level {rank}.")
-        own = {(self.levels[level], name): node for node, (level, name) in enumerate(zip(self.level, self.names, strict=True))}
+        own = {
+            (self.levels[level], name): node
+            for node, (level, name) in enumerate(zip(self.level, self.names, strict=True))
+        }
         lineage = [(atlas.levels[atlas.level[node]], atlas.names[node]) for node in atlas.lineage(known.node)]
         rank_found, name = next((each for each in lineage if each in own), ("root", "all the fitted taxa"))
         note = known.note
         if name != known.taxon:
             note += f" {known.taxon} has no records in this fit, so it is predicted from {name}."
-        return Target(own.get((rank_found, name), -1), self.levels.index(rank), name, rank_found, note.strip())
+        return Target(
+            own.get((rank_found, name), -1), self.levels.index(rank), name, rank_found, note.strip()
+        )
 
     def _stock(self, index: int) -> dict:
         return self._design.stocks.stocks.iloc[index]  # type: ignore[union-attr]
@@ -77,11 +86,17 @@ class FitSource(Source):
             return super().mixture(target, of)
         whole, n = super().mixture(target, "stock"), self.n_stock_traits
         means, covariances = whole.means.copy(), whole.covariances.copy()
-        means[:, -n:], covariances[:, -n:], covariances[:, :, -n:] = self._draws("latent")[:, target.stock], 0, 0
+        means[:, -n:], covariances[:, -n:], covariances[:, :, -n:] = (
+            self._draws("latent")[:, target.stock],
+            0,
+            0,
+        )
         return Mixture(means, covariances)
 
     def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
-        raise InputError(f"A fit does not know which kind of length its records hold. Convert the {kind} to that kind.")
+        raise InputError(
+            f"A fit does not know which kind of length its records hold. Convert the {kind} to that kind."
+        )
 
     def derive(self, values: dict[str, Floats], target: Target, component: np.ndarray) -> dict[str, Floats]:
         if self._fit._spec.model == "tradeoff":
@@ -92,4 +107,8 @@ class FitSource(Source):
         # The series was fitted with the stock's own M, so everything that follows from it uses that M.
         own = {} if np.isnan(stock["m"]) else {"m": np.full(size, stock["m"])}
         latent, log_beta = (self._draws(name)[component, target.stock] for name in ("latent", "log_beta"))
-        return own | derive(values | own, spawns_once=stock["spawns_once"]) | stock_parameters(stock, latent, log_beta)
+        return (
+            own
+            | derive(values | own, spawns_once=stock["spawns_once"])
+            | stock_parameters(stock, latent, log_beta)
+        )

@@ -27,7 +27,10 @@ class LocalValue:
         if self.trait.link == "log":
             return math.log1p(self.cv**2)
         step = 1e-7 * abs(self.value)
-        return float((self.trait.to_link(self.value) - self.trait.to_link(self.value - step)) * 1e7 * self.cv) ** 2
+        return (
+            float((self.trait.to_link(self.value) - self.trait.to_link(self.value - step)) * 1e7 * self.cv)
+            ** 2
+        )
 
 
 def read_given(given: Given, traits: Sequence[Trait]) -> list[LocalValue]:
@@ -54,7 +57,9 @@ def _trait(name: str, traits: Sequence[Trait]) -> Trait:
             return trait
     names = [trait.name for trait in traits]
     if wanted in TRAITS:
-        raise InputError(f"{wanted} is not modelled here, so it cannot be given. Choose from: {', '.join(names)}.")
+        raise InputError(
+            f"{wanted} is not modelled here, so it cannot be given. Choose from: {', '.join(names)}."
+        )
     raise InputError(f'"{name}" is not a trait. Write it as in max_age=48. {suggest(wanted, names)}')
 
 
@@ -68,7 +73,9 @@ def local_value(trait: Trait, written: Any) -> LocalValue:
         limits = f"above {low:g}" if math.isinf(high) else f"between {low:g} and {high:g}"
         raise InputError(f"{trait.name} is {value:g}, but it must lie {limits}.")
     if not 0 <= cv <= 2:
-        raise InputError(f"{trait.name} has a CV of {cv:g}. Give a fraction from 0 to 2, such as 0.2 for 20%.")
+        raise InputError(
+            f"{trait.name} has a CV of {cv:g}. Give a fraction from 0 to 2, such as 0.2 for 20%."
+        )
     length = _LENGTH_KINDS.get(str(fields.get("length", "TL")).lower().removesuffix("length").strip())
     if length is None:
         raise InputError(f'{trait.name}: "{fields["length"]}" is not a kind of length. Use TL, FL or SL.')
@@ -98,5 +105,7 @@ def _number(trait: Trait, written: Any) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f'{trait.name}: "{written}" is not a number. Write it as in max_age=48 or max_age=48,cv=0.2.')
+        raise InputError(
+            f'{trait.name}: "{written}" is not a number. Write it as in max_age=48 or max_age=48,cv=0.2.'
+        )
     return number

@@ -29,13 +29,17 @@ class Mixture:
             across = self.covariances[:, :, seen]
             precision = np.linalg.inv(across[:, seen] + np.diag(variances))
             miss = values - self.means[:, seen]
-            log_weight = (np.linalg.slogdet(precision)[1] - np.einsum("di,dij,dj->d", miss, precision, miss)) / 2
+            log_weight = (
+                np.linalg.slogdet(precision)[1] - np.einsum("di,dij,dj->d", miss, precision, miss)
+            ) / 2
             weight = np.exp(log_weight - log_weight.max())
         positions = (rng.permutation(size) + rng.random()) / size
         component = np.minimum(np.searchsorted(np.cumsum(weight) / weight.sum(), positions), count - 1)
         # The jitter admits a trait with no variance, such as a fixed root.
         factor = np.linalg.cholesky(self.covariances + 1e-14 * np.eye(n))
-        draws = self.means[component] + np.einsum("sij,sj->si", factor[component], rng.standard_normal((size, n)))
+        draws = self.means[component] + np.einsum(
+            "sij,sj->si", factor[component], rng.standard_normal((size, n))
+        )
         if seen:
             miss = values - draws[:, seen] - np.sqrt(variances) * rng.standard_normal((size, len(seen)))
             draws += np.einsum("sij,sj->si", (across @ precision)[component], miss)

@@ -20,7 +20,18 @@ if TYPE_CHECKING:
 
 CONFLICT_SDS = 3.0
 MOST_DRAWS = 200_000
-_FROM_RECRUITMENT = ("masps", "tau_r", "rho_r", "steepness", "sigma_r", "fmsy_over_m", "fmsy", "r", "alpha", "beta")
+_FROM_RECRUITMENT = (
+    "masps",
+    "tau_r",
+    "rho_r",
+    "steepness",
+    "sigma_r",
+    "fmsy_over_m",
+    "fmsy",
+    "r",
+    "alpha",
+    "beta",
+)
 
 
 def predict(
@@ -64,11 +75,17 @@ def open_source(fit: "Fit | str | PathLike[str] | None") -> Source:
     return FitSource(fit if isinstance(fit, Fit) else load_fit(fit))
 
 
-def predict_from(source: Source, query: str, given: list[LocalValue], of: str, size: int, seed: int) -> Prediction:
+def predict_from(
+    source: Source, query: str, given: list[LocalValue], of: str, size: int, seed: int
+) -> Prediction:
     target, names = source.find(query), [trait.name for trait in source.traits]
     notes = [*source.notes, target.note]
-    if target.stock is not None and (own := [x.trait.name for x in given if x.trait.name in ("m", *_FROM_RECRUITMENT)]):
-        raise InputError(f"The series of {target.taxon} was fitted with its own {own[0]}. Name its species instead.")
+    if target.stock is not None and (
+        own := [x.trait.name for x in given if x.trait.name in ("m", *_FROM_RECRUITMENT)]
+    ):
+        raise InputError(
+            f"The series of {target.taxon} was fitted with its own {own[0]}. Name its species instead."
+        )
     given = [_as_total_length(source, target, each, notes) for each in given]
     seen = [names.index(each.trait.name) for each in given]
     linked = np.array([each.trait.to_link(each.value) for each in given])
@@ -77,10 +94,14 @@ def predict_from(source: Source, query: str, given: list[LocalValue], of: str, s
     if given:
         notes += _conflicts(given, *mixture.surprise(seen, linked, variances), target)
     draws, component = mixture.sample(size, np.random.default_rng(seed), seen, linked, variances)
-    values = {trait.name: trait.from_link(column) for trait, column in zip(source.traits, draws.T, strict=True)}
+    values = {
+        trait.name: trait.from_link(column) for trait, column in zip(source.traits, draws.T, strict=True)
+    }
     values |= {each.trait.name: np.full(size, each.value) for each in given if each.cv == 0}
     derived = source.derive(values, target, component)
-    origins = {name: "derived" for name in derived if name not in values} | {x.trait.name: "given" for x in given}
+    origins = {name: "derived" for name in derived if name not in values} | {
+        x.trait.name: "given" for x in given
+    }
     values |= derived
     counts = dict(zip(names, source.counts[target.node].tolist(), strict=True)) if target.node >= 0 else {}
     if source.n_stock_traits:

@@ -16,7 +16,9 @@ _NAME_HEADERS = ("name", "species", "taxon", "scientific name")
 
 def read_requests(table: Any, traits: Sequence[Trait]) -> Iterator[tuple[str, list[LocalValue] | InputError]]:
     vocabulary, modelled = Vocabulary(traits), {trait.name: trait for trait in traits}
-    grid = read_grid(table, lambda title: key(title) in map(key, _NAME_HEADERS) or bool(vocabulary.split(title)))
+    grid = read_grid(
+        table, lambda title: key(title) in map(key, _NAME_HEADERS) or bool(vocabulary.split(title))
+    )
     name, kind = grid.find(*_NAME_HEADERS), grid.find("length_type")
     if name is None:
         grid.findings.fault('there is no column "name". Put that header above the names.')
@@ -41,7 +43,10 @@ def read_requests(table: Any, traits: Sequence[Trait]) -> Iterator[tuple[str, li
         try:
             row = []
             for column, heading in values.items():
-                trait, fields = modelled[heading.trait.name], {"value": _number(grid, column, i, marks) * heading.factor}
+                trait, fields = (
+                    modelled[heading.trait.name],
+                    {"value": _number(grid, column, i, marks) * heading.factor},
+                )
                 if math.isnan(fields["value"]):
                     continue
                 if trait.name in cvs and not math.isnan(cv := _number(grid, cvs[trait.name], i, marks)):

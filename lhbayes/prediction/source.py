@@ -54,12 +54,16 @@ class Source(ABC):
         """Total length over fork or standard length, and where that ratio comes from."""
 
     @abstractmethod
-    def derive(self, values: dict[str, Floats], target: Target, component: NDArray[np.int64]) -> dict[str, Floats]:
+    def derive(
+        self, values: dict[str, Floats], target: Target, component: NDArray[np.int64]
+    ) -> dict[str, Floats]:
         """The quantities that follow from draws of the modelled traits."""
 
     @cached_property
     def index(self) -> NameIndex:
-        return NameIndex(self.names, np.array(self.levels, dtype=object)[self.level].tolist(), self.parent.tolist())
+        return NameIndex(
+            self.names, np.array(self.levels, dtype=object)[self.level].tolist(), self.parent.tolist()
+        )
 
     def find(self, query: str) -> Target:
         match = self.index.match(query)

@@ -16,7 +16,9 @@ def check_folder(folder: Path, *, overwrite: bool) -> None:
     check_writable([folder / name for name in _FILES], overwrite=overwrite)
 
 
-def write_results(fit: "Fit", folder: str | PathLike[str], *, interval: float = 0.95, overwrite: bool = False) -> Path:
+def write_results(
+    fit: "Fit", folder: str | PathLike[str], *, interval: float = 0.95, overwrite: bool = False
+) -> Path:
     """Write fit.nc, imputed.csv, diagnostics.json and report.html, all or none, and return the report's path.
 
     A stock-recruit fit adds stock-parameters.csv. An earlier fit there is replaced only with ``overwrite``.
@@ -35,5 +37,7 @@ def write_results(fit: "Fit", folder: str | PathLike[str], *, interval: float = 
     if fit.stocks is not None:
         contents["stock-parameters.csv"] = to_csv(fit.analysis("stocks", interval=interval)).encode()
     stale = [folder / name for name in _FILES if name not in contents]
-    write_whole({folder / name: content for name, content in contents.items()}, overwrite=overwrite, remove=stale)
+    write_whole(
+        {folder / name: content for name, content in contents.items()}, overwrite=overwrite, remove=stale
+    )
     return folder / "report.html"

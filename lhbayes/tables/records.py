@@ -60,7 +60,9 @@ def read_records(
     headers = {name: grid.header[i] for name, i in (columns | values.columns).items() if i is not None}
     notes = tuple(dict.fromkeys(findings.notes))
     simulated = bool(frame["source"].str.lower().eq("simulated").any())
-    return Observations(frame, levels, tuple(candidates), covariates, findings.origin, "", simulated, notes), headers
+    return Observations(
+        frame, levels, tuple(candidates), covariates, findings.origin, "", simulated, notes
+    ), headers
 
 
 def _locate(

@@ -46,7 +46,14 @@ def compiled(width: int) -> Any:
     lanes = (source_version(*Path(__file__).parent.glob("*.py")),) * width
 
     def evaluate(
-        task: int, integers: Any, floats: Any, mean: Any, covariances: Any, offsets: Any, memory: Any, out: Any
+        task: int,
+        integers: Any,
+        floats: Any,
+        mean: Any,
+        covariances: Any,
+        offsets: Any,
+        memory: Any,
+        out: Any,
     ) -> float:
         tree, work = unpack(integers, floats, memory, lanes)
         value = upward(tree, work, mean, covariances, offsets)
@@ -104,7 +111,10 @@ class Engine:
 
     def _call(self, task: int, mean: Floats, covariances: Floats, offsets: Floats, out: Floats) -> float:
         plan, n = self.plan, self.plan.n_traits
-        if (mean.shape, covariances.shape) != ((n,), (plan.integers[1], n, n)) or offsets.size < plan.n_offsets * n:
+        if (mean.shape, covariances.shape) != (
+            (n,),
+            (plan.integers[1], n, n),
+        ) or offsets.size < plan.n_offsets * n:
             raise ValueError("the parameters do not have the shapes that the plan was made for")
         inputs = [np.ascontiguousarray(array, dtype=float) for array in (mean, covariances, offsets)]
         arrays = (plan.integers, plan.floats, *inputs, self._memory, out)

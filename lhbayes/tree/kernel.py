@@ -38,7 +38,10 @@ def _invert_blocks(tree: Any, work: Any, mean: Any, covariances: Any, offsets: A
         for a in range(start, stop):
             row = zeros(work.inverse)
             for c in range(tree.n_covariances):
-                row += tree.coefficient[b * tree.n_covariances + c] * work.covariance[c * width + tree.block_trait[a]]
+                row += (
+                    tree.coefficient[b * tree.n_covariances + c]
+                    * work.covariance[c * width + tree.block_trait[a]]
+                )
             work.inverse[a] = tree.mask[b] * row
         product, logarithm = 1.0, 0.0
         for a in range(stop - start):
@@ -163,7 +166,9 @@ def score(tree: Any, work: Any, out: Any) -> None:
             for e in range(start, stop):
                 row += work.inverse[a, tree.block_trait[e]] * product[e - start]
             for c in range(tree.n_covariances):
-                gradient[c * width + tree.block_trait[a]] += tree.coefficient[b * tree.n_covariances + c] * row
+                gradient[c * width + tree.block_trait[a]] += (
+                    tree.coefficient[b * tree.n_covariances + c] * row
+                )
     for j in range(n):
         out[j] = work.centre_score[0, j]
         for k in range(tree.n_offsets):
@@ -171,7 +176,9 @@ def score(tree: Any, work: Any, out: Any) -> None:
             out[(1 + tree.n_covariances * n + k) * n + j] = work.centre_score[k + 1, j]
         for c in range(tree.n_covariances):
             for i in range(n):
-                out[(1 + c * n + i) * n + j] = 0.25 * (gradient[c * width + i, j] + gradient[c * width + j, i])
+                out[(1 + c * n + i) * n + j] = 0.25 * (
+                    gradient[c * width + i, j] + gradient[c * width + j, i]
+                )
 
 
 @routine

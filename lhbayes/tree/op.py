@@ -89,7 +89,11 @@ class TreeLikelihood(ScoreOp):
 
         def likelihood(mean: Any, covariances: Any, offsets: Any, integers: Any, floats: Any) -> Any:
             first, second = mean.size, mean.size + covariances.size
-            if first != integers[0] or covariances.size != integers[1] * first**2 or offsets.size < integers[5] * first:
+            if (
+                first != integers[0]
+                or covariances.size != integers[1] * first**2
+                or offsets.size < integers[5] * first
+            ):
                 raise ValueError("the parameters do not have the shapes that the plan was made for")
             out = np.zeros(second + offsets.size)
             value = kernel(
