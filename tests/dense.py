@@ -33,7 +33,8 @@ class Problem:
         return make_plan(self.hierarchy, self.values, offset=self.offset, weight=self.weight, **options)
 
     def dense(self):
-        """The prior covariance of all nodes, the map from nodes to seen values, their covariance and residual."""
+        """The prior covariance of all nodes, the map from nodes to seen values, their covariance and
+        residual."""
         tree, n = self.hierarchy, len(self.mean)
         below = np.zeros((len(tree), len(tree)))
         for node in range(len(tree)):

@@ -45,7 +45,8 @@ def _demo_table() -> Any:
     except DataUnavailable as error:
         say(f"The real tuna data cannot be had. {error}")
         say(
-            "Running on SIMULATED data for the same 23 stocks instead. These results say nothing about real tunas."
+            "Running on SIMULATED data for the same 23 stocks instead. These results say nothing "
+            "about real tunas."
         )
         return shipped("data/simulated_tuna.csv")
     return "tuna"

@@ -65,7 +65,8 @@ def predict(
             )
             mark = "" if first["converged"] else " NOT CONVERGED."
             print(
-                f"{'' if number == 0 else chr(10)}{first['query']}: {subject}{first['taxon']} ({first['rank']}), with {100 * interval:g}% intervals.{mark}"
+                f"{'' if number == 0 else chr(10)}{first['query']}: {subject}{first['taxon']} "
+                f"({first['rank']}), with {100 * interval:g}% intervals.{mark}"
             )
             print_table(part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]], form)
     else:

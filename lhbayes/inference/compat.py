@@ -43,7 +43,8 @@ def split_trace(trace: Any) -> tuple[xr.Dataset, xr.Dataset]:
 
 
 def convergence_measures(draws: xr.DataArray) -> xr.Dataset:
-    """Rank R-hat and bulk and tail ESS along the last dimension. The two ArviZ differ in their default tails."""
+    """Rank R-hat and bulk and tail ESS along the last dimension. The two ArviZ differ in their default
+    tails."""
     data = draws.to_dataset(name="x")
     return xr.Dataset(
         {

@@ -30,7 +30,8 @@ class Finding:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
-    """``quantities`` has R-hat and ESS for everything that was reviewed, and ``outliers`` the outlying values."""
+    """``quantities`` has R-hat and ESS for everything that was reviewed, and ``outliers`` the outlying
+    values."""
 
     findings: tuple[Finding, ...]
     quantities: pd.DataFrame
@@ -149,9 +150,11 @@ def _mixing(quantities: pd.DataFrame) -> list[Finding]:
     findings = [
         _finding(
             "R-hat", r_hat <= R_HAT_LIMIT, "failed", r_hat,
-            f"The largest rank R-hat of {len(table):,} quantities is {r_hat:.3f}, for {table['r_hat'].idxmax()}.",
+            f"The largest rank R-hat of {len(table):,} quantities is {r_hat:.3f}, for "
+            f"{table['r_hat'].idxmax()}.",
             f"Above {R_HAT_LIMIT}, the chains disagree about the posterior.",
-            "Use four chains, and double --tune and --draws. If it stays high, leave out the least measured trait.",
+            "Use four chains, and double --tune and --draws. If it stays high, leave out the least "
+            "measured trait.",
         )
     ]  # fmt: skip
     for kind, what in (("bulk", "medians"), ("tail", "the ends of intervals")):
@@ -177,12 +180,14 @@ def _trajectories(statistics: xr.Dataset) -> list[Finding]:
         _finding(
             "divergences", divergent == 0, "failed", divergent,
             f"{divergent} of {total:,} transitions diverged.",
-            "A divergence marks a part of the posterior that the sampler cannot enter, so estimates may be biased.",
+            "A divergence marks a part of the posterior that the sampler cannot enter, so estimates "
+            "may be biased.",
             "Run again with --target-accept 0.99. If some remain, leave out the least measured trait.",
         ),
         _finding(
             "tree depth", capped == 0, "warning", capped,
-            f"{capped} transitions hit the limit on tree depth; the deepest had {int(statistics['tree_depth'].max())}.",
+            f"{capped} transitions hit the limit on tree depth; the deepest had "
+            f"{int(statistics['tree_depth'].max())}.",
             "Trajectories that are cut short make sampling slow, but do not bias it.",
             "Raise --tune, or leave out one of two traits that are nearly collinear.",
         ),
@@ -201,7 +206,8 @@ def _conflict(posterior: xr.Dataset) -> Finding:
     named = ", ".join(f"{name} ({value:+.1f})" for name, value in far.head(6).items())
     return _finding(
         "prior conflict", far.empty, "warning", score.abs().max(),
-        f"The data pull {len(far)} of {len(score)} parameters over {CONFLICT_SDS:g} prior SDs from the prior's centre"
+        f"The data pull {len(far)} of {len(score)} parameters over {CONFLICT_SDS:g} prior SDs from "
+        "the prior's centre"
         + (f": {named}." if named else "."),
         "There the prior and the data disagree, and the result is a compromise.",
         "Refit with wider priors (for the trade-off model, --priors weak) and see whether your numbers move.",
@@ -215,9 +221,11 @@ def _predictive(probability: xr.DataArray) -> Finding:
     return _finding(
         "posterior predictive", odd.empty, "warning", np.minimum(values, 1 - values).min(),
         f"Records simulated from the fit differ from the real ones in: {named}." if named
-        else "Records simulated from the fit resemble the real ones in scatter and extremes, for every trait.",
-        "Near 0, real records scatter more than the model expects, so intervals may be too narrow; near 1, less.",
-        "Check the outlying studies first. Then try wider priors, or `robust = 4` under [errors] in a run file.",
+        else "Records simulated from the fit resemble the real ones in every trait's scatter and extremes.",
+        "Near 0, real records scatter more than the model expects, so intervals may be too narrow; "
+        "near 1, less.",
+        "Check the outlying studies first. Then try wider priors, or `robust = 4` under [errors] in "
+        "a run file.",
     )  # fmt: skip
 
 
@@ -238,7 +246,8 @@ def _outliers(outliers: pd.DataFrame, total: int) -> Finding:
     )
     return _finding(
         "outlying studies", outliers.empty, "warning", len(outliers),
-        f"{len(outliers):,} of {total:,} values lie over {OUTLIER_SDS:g} SDs from what the other records predict"
+        f"{len(outliers):,} of {total:,} values lie over {OUTLIER_SDS:g} SDs from what the other "
+        "records predict"
         + (f". The furthest: {worst}." if worst else "."),
         "About 3 in 1,000 would by chance. Others may be slips of unit or typing, or unusual stocks.",
         "Check them against their sources; the report and diagnostics.json list them. None was dropped.",

@@ -85,7 +85,8 @@ class Fit:
         return table.assign(method=method, converged=self.converged, simulated=self.simulated)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one netCDF file, whole or not at all. ``write_results`` writes it with the tables and report."""
+        """Write one netCDF file, whole or not at all. ``write_results`` writes it with the tables and
+        report."""
         write_whole({Path(path): self._to_bytes()}, overwrite=overwrite)
 
     def _to_bytes(self) -> bytes:

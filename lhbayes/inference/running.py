@@ -57,7 +57,8 @@ def run(
 ) -> "Fit":
     """Fit what a run file, or a dictionary of the same shape, describes.
 
-    ``table`` and ``stocks`` replace its data. ``priors``, and the other keywords for [sampler], change its keys.
+    ``table`` and ``stocks`` replace its data. ``priors``, and the other keywords for [sampler], change its
+    keys.
     """
     spec, folder = read_spec(run_file, priors=priors, sampler=sampler)
     return _fit(spec, folder, table, stocks, progress)

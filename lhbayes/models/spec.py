@@ -36,8 +36,8 @@ class Data(Section):
     table: str | None = None
     sheet: str | None = None
     add_to: str | None = None
-    levels: tuple[str, ...] | None = Field(None, min_length=1)
-    traits: tuple[str, ...] | None = Field(None, min_length=1)
+    levels: tuple[str, ...] | None = Field(default=None, min_length=1)
+    traits: tuple[str, ...] | None = Field(default=None, min_length=1)
     covariates: tuple[str, ...] | None = None
     stocks: str | None = None
     series: str | None = None

@@ -28,7 +28,8 @@ def build_taxonomic(design: Design, priors: TaxonomicPriors) -> pm.Model:
 
 
 def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tuple[Any, Any, Scores]:
-    """The root, the stacked covariances and their prior scores. The last ``n_latent`` traits belong to stocks."""
+    """The root, the stacked covariances and their prior scores. The last ``n_latent`` traits belong to
+    stocks."""
     names, levels = design.trait_names, design.hierarchy.levels
     n_seen = len(names) - n_latent
     # A rarely measured trait early in a Cholesky factor makes a funnel, so the best measured come first.

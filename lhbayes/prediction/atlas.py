@@ -1,4 +1,5 @@
-"""The shipped atlas: posterior summaries for every fish, read with NumPy alone. docs/files.md has the format."""
+"""The shipped atlas: posterior summaries for every fish, read with NumPy alone. docs/files.md has the
+format."""
 
 import json
 import zipfile

@@ -1,4 +1,5 @@
-"""Local values, as people write them: ``48``, ``"48,cv=0.2"``, ``"60 FL"`` or ``{"value": 60, "length": "FL"}``."""
+"""Local values, as people write them: ``48``, ``"48,cv=0.2"``, ``"60 FL"`` or ``{"value": 60, "length":
+"FL"}``."""
 
 import math
 import re
@@ -92,8 +93,8 @@ def _split(trait: Trait, text: str) -> dict[str, str]:
         key = key.lower() or ("length" if value.lower() in _LENGTH_KINDS else "")
         if key not in ("cv", "length") or key in fields:
             raise InputError(
-                f'{trait.name}: "{text}" cannot be read. Write a number{trait.unit and " in "}{trait.unit} with a '
-                "decimal point, then if you wish a CV and a kind of length, as in linf=60.5,cv=0.1,FL."
+                f'{trait.name}: "{text}" cannot be read. Write a number{trait.unit and " in "}{trait.unit} '
+                "with a decimal point, then if you wish a CV and a kind of length, as in linf=60.5,cv=0.1,FL."
             )
         fields[key] = value
     return fields

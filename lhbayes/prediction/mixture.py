@@ -10,7 +10,8 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Equally likely components: ``means`` is components by traits, and ``covariances`` has a matrix for each."""
+    """Equally likely components: ``means`` is components by traits, and ``covariances`` has a matrix for
+    each."""
 
     means: Floats
     covariances: Floats

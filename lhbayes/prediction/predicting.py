@@ -129,7 +129,8 @@ def _as_total_length(source: Source, target: Target, local: LocalValue, notes: l
         return local
     ratio, basis = source.length_ratio(target, local.length)
     notes.append(
-        f"{local.trait.name} of {local.value:g} cm {local.length} was taken as {local.value * ratio:.4g} cm total "
+        f"{local.trait.name} of {local.value:g} cm {local.length} was taken as "
+        f"{local.value * ratio:.4g} cm total "
         f"length: TL / {local.length} = {ratio:g}, {basis}. All predicted lengths are total lengths."
     )
     return replace(local, value=local.value * ratio, length="TL")
@@ -142,7 +143,8 @@ def _conflicts(given: list[LocalValue], alone: np.ndarray, together: np.ndarray,
             if abs(score) > CONFLICT_SDS:
                 notes.append(
                     f"{local.trait.name} = {local.value:g} conflicts with {target.taxon}{basis}: it lies "
-                    f"{abs(score):.1f} SDs {'above' if score > 0 else 'below'} the prediction. Check the value and "
+                    f"{abs(score):.1f} SDs {'above' if score > 0 else 'below'} the prediction. Check "
+                    "the value and "
                     f"its unit ({local.trait.unit or 'none'}), or give it a CV."
                 )
                 break
@@ -150,7 +152,8 @@ def _conflicts(given: list[LocalValue], alone: np.ndarray, together: np.ndarray,
 
 
 def _extrapolation(source: Source, target: Target) -> str:
-    """A taxon is far from the stock-recruit data when none lies in its order, or else in its broadest taxon."""
+    """A taxon is far from the stock-recruit data when none lies in its order, or else in its broadest
+    taxon."""
     limit = source.levels.index("order") if "order" in source.levels else 0
     needed = min(limit, target.level)
     if any(source.counts[node, -1] and source.level[node] >= needed for node in source.lineage(target.node)):

@@ -67,7 +67,8 @@ def compiled(width: int) -> Any:
                 score(tree, work, out)
         return value
 
-    # Each width gets its own cache file, so that processes compiling different widths cannot overwrite each other.
+    # Each width gets its own cache file, so that processes compiling different widths cannot overwrite each
+    # other.
     evaluate.__qualname__ = f"evaluate_{width}"
     return compile_kernel(evaluate, SIGNATURE)
 

@@ -37,7 +37,8 @@ def unpack(integers: Any, floats: Any, memory: Any, lanes: Any) -> tuple[Any, An
     count = skip(coefficient, n_blocks * n_covariances)
     tree = Tree(
         n, n_covariances, n_blocks, n_nodes, n_groups, n_offsets, n_rows,
-        block_start, block_trait, edge, skip(edge, n_nodes), group_start, group_block, skip(group_block, n_groups),
+        block_start, block_trait, edge, skip(edge, n_nodes),
+        group_start, group_block, skip(group_block, n_groups),
         mask, mask + n_blocks, mask + n_blocks + n_rows, coefficient, count, skip(count, n_blocks),
     )  # fmt: skip
     scratch = as_rows(aligned(memory), lanes)

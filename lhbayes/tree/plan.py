@@ -30,7 +30,8 @@ class Plan:
 
 @dataclass
 class _Groups:
-    """``value`` ~ N(node + offset, block / weight). A ``block`` row is a mask of traits, then coefficients."""
+    """``value`` ~ N(node + offset, block / weight). A ``block`` row is a mask of traits, then
+    coefficients."""
 
     node: Indices
     offset: Indices
