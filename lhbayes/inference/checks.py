@@ -62,7 +62,7 @@ def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.rand
 def check_records(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     if not (design.row >= 0).any():
         return xr.Dataset()
-    variables = {
+    variables: dict = {
         "left_out_score": (("record", "trait"), left_out_scores(design, posterior).astype(np.float32))
     }
     if posterior.sizes["draw"] > 1:

@@ -74,6 +74,8 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
     values = (
         np.array([trait.to_link(table[trait.name]) for trait in traits]).reshape(len(traits), len(table)).T
     )
+    # R writes a gap as a signalling NaN, on which any arithmetic would warn.
+    values = np.where(np.isnan(values), np.nan, values)
     centre, scale = _standardisation(values, traits)
     row = np.arange(len(table))
     if spec.model == "tradeoff":

@@ -43,10 +43,8 @@ def read_requests(table: Any, traits: Sequence[Trait]) -> Iterator[tuple[str, li
         try:
             row = []
             for column, heading in values.items():
-                trait, fields = (
-                    modelled[heading.trait.name],
-                    {"value": _number(grid, column, i, marks) * heading.factor},
-                )
+                trait = modelled[heading.trait.name]
+                fields: dict[str, Any] = {"value": _number(grid, column, i, marks) * heading.factor}
                 if math.isnan(fields["value"]):
                     continue
                 if trait.name in cvs and not math.isnan(cv := _number(grid, cvs[trait.name], i, marks)):
