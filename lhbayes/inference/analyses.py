@@ -1,6 +1,5 @@
 """What a fit says about the traits themselves: trade-offs, covariate effects, axes and variance by level."""
 
-from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -15,23 +14,25 @@ from lhbayes.models.spec import Spec
 from lhbayes.tree.plan import Floats
 
 
-def analyse(name: str, spec: Spec, design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
-    analyst = _Analyst(spec, design, data, interval)
+def offered_analyses(spec: Spec, design: Design) -> list[str]:
     traits, evolves = set(design.trait_names), spec.model != "tradeoff"
-    offered: dict[str, tuple[bool, Callable[[], pd.DataFrame]]] = {
-        "correlations": (len(traits) > 1, analyst.correlations),
-        "effects": (bool(design.terms), analyst.effects),
-        "variance": (True, analyst.variance),
-        "axes": (evolves, analyst.axes),
-        "growth_slope": (evolves and {"k", "linf"} <= traits, analyst.growth_slope),
-        "ratios": (evolves and {"m", "k", "length_maturity", "linf"} <= traits, analyst.ratios),
+    logged = {trait.name for trait in design.traits if trait.link == "log"}
+    applies = {
+        "correlations": len(traits) > 1,
+        "effects": bool(design.terms),
+        "variance": True,
+        "axes": evolves,
+        "growth_slope": evolves and {"k", "linf"} <= logged,
+        "ratios": evolves and {"m", "k", "length_maturity", "linf"} <= traits,
+        "stocks": design.stocks is not None,
     }
-    names = [each for each, (applies, _) in offered.items() if applies] + ["stocks"] * (
-        design.stocks is not None
-    )
-    if name not in names:
+    return [name for name, offered in applies.items() if offered]
+
+
+def analyse(name: str, spec: Spec, design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
+    if name not in (names := offered_analyses(spec, design)):
         raise InputError(f'This fit has no analysis "{name}". {suggest(name, names)}')
-    return offered[name][1]()
+    return getattr(_Analyst(spec, design, data, interval), name)()
 
 
 def group_values(spec: Spec, design: Design, data: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,0 +1,33 @@
+"""Every figure of the reports, as a function that returns a matplotlib Figure.
+
+None uses pyplot, so they work in scripts, notebooks and servers alike: ``plot_forest(fit).savefig("a.png")``.
+A figure from a fit that is unconverged, simulated or an optimum only says so above its title.
+"""
+
+from lhbayes.report.chains import plot_chains
+from lhbayes.report.curves import plot_importance, plot_spr, plot_yield
+from lhbayes.report.ellipses import plot_ellipses, plot_lineage
+from lhbayes.report.evolution import plot_axes, plot_growth, plot_ratios, plot_variance
+from lhbayes.report.groups import plot_availability, plot_forest
+from lhbayes.report.recruitment import plot_recruitment, plot_residuals, plot_steepness
+from lhbayes.report.tradeoffs import plot_effects, plot_tradeoffs
+
+__all__ = [
+    "plot_availability",
+    "plot_axes",
+    "plot_chains",
+    "plot_effects",
+    "plot_ellipses",
+    "plot_forest",
+    "plot_growth",
+    "plot_importance",
+    "plot_lineage",
+    "plot_ratios",
+    "plot_recruitment",
+    "plot_residuals",
+    "plot_spr",
+    "plot_steepness",
+    "plot_tradeoffs",
+    "plot_variance",
+    "plot_yield",
+]

@@ -1,0 +1,178 @@
+"""The method in words, from the settings with which a fit was made."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from lhbayes.report.canvas import label_of, percent
+from lhbayes.report.document import Block, Table
+from lhbayes.traits import LONGEVITY_CONSTANT, Trait
+
+if TYPE_CHECKING:
+    from lhbayes.inference.fit import Fit
+
+_HORSWILL = (
+    "Horswill, C. et al. 2019. Global reconstruction of life-history strategies: a case study using tunas. "
+    "Journal of Applied Ecology 56."
+)
+_THORSON_2017 = (
+    "Thorson, J. T., Munch, S. B., Cope, J. M. & Gao, J. 2017. Predicting life history parameters for all "
+    "fishes worldwide. Ecological Applications 27. doi:10.1002/eap.1606."
+)
+_THORSON_2020 = (
+    "Thorson, J. T. 2020. Predicting recruitment density dependence and intrinsic growth rate for all fishes "
+    "worldwide using a data-integrated life-history model. Fish and Fisheries 21:237–251. "
+    "doi:10.1111/faf.12427."
+)
+_CAPACITIES = {
+    "half-saturation": "β / the most spawners seen",
+    "unfished-spawners": "unfished spawners / the most spawners seen",
+    "maximum-recruits": "the curve's greatest recruitment / the most recruits seen",
+}
+
+
+def references(fit: "Fit") -> list[Block]:
+    if fit._spec.model == "tradeoff":
+        return [_HORSWILL]
+    return [_THORSON_2017] if fit.stocks is None else [_THORSON_2017, _THORSON_2020]
+
+
+def method(fit: "Fit", interval: float) -> list[Block]:
+    model = _tradeoff(fit) if fit._spec.model == "tradeoff" else _taxonomic(fit)
+    links = [[label_of(trait), trait.name, trait.unit, _link(trait)] for trait in fit._design.traits]
+    settings = [[key, json.dumps(value, ensure_ascii=False)] for key, value in _flatten(fit.settings)]
+    return [
+        *model,
+        *_recruitment(fit),
+        *_errors(fit),
+        _computation(fit, interval),
+        Table("The scale on which each trait is modelled.", ["Trait", "Name", "Unit", "Link"], links, 4),
+        Table("The settings, as a run file would give them.", ["Key", "Value"], settings, 2),
+    ]
+
+
+def _flatten(settings: dict[str, Any]) -> list[tuple[str, Any]]:
+    """The data's paths are left out, because they would tell a reader about the author's computer."""
+    return [(key, value) for key, value in settings.items() if value and key != "data"]
+
+
+def _link(trait: Trait) -> str:
+    if trait.link == "survival":
+        return f"logit of survival, which is exp(−{LONGEVITY_CONSTANT:g} / maximum age)"
+    bounds = f" between {trait.bounds[0]:g} and {trait.bounds[1]:g}"
+    return trait.link + bounds * (trait.link == "logit")
+
+
+def _tradeoff(fit: "Fit") -> list[str]:
+    priors, design = fit._spec.priors, fit._design
+    covariates = f" effects of {', '.join(fit.observations.covariates)}," * bool(design.terms)
+    if priors.covariance == "inverse-wishart":
+        covariance = (
+            f"scaled inverse-Wishart, with {len(design.traits) + priors.extra_degrees:g} degrees of freedom "
+            f"and scales uniform between 0 and {priors.scale_max:g}"
+        )
+    else:
+        covariance = f"LKJ({priors.lkj_eta:g}) correlations with half-normal SDs of scale {priors.level_sd:g}"
+    if priors.error == "precision":
+        error = (
+            f"each trait's study precision normal with mean {priors.precision_mean:g} and SD "
+            f"{priors.precision_sd:.3g}, truncated at 0"
+        )
+    else:
+        error = f"each trait's study SD half-normal with scale {priors.error_sd:g}"
+    effects = f"effects normal with SD {priors.effect_sd:.3g}; " * bool(design.terms)
+    source = "those of the paper" if priors == type(priors)() else "not those of the paper"
+    paragraphs = [
+        "The model follows Horswill et al. (2019). Each trait is put on its link scale, and standardised by "
+        f"the mean and SD of its study values. A group's traits are the sum of a mean,{covariates} and a "
+        f"multivariate normal deviation for each level ({', '.join(design.hierarchy.levels)}). The "
+        "covariances of those deviations hold the trade-offs, through which measured traits inform "
+        "unmeasured ones. A study sees its group's value with an independent error.",
+        f"The priors are {source}. On the standardised scale: means normal about 0 with SD "
+        f"{priors.mean_sd:.3g}; {effects}each level's covariance {covariance}; {error}.",
+    ]
+    if "annual_fecundity" in set(fit.posterior["quantity"].to_numpy()) - set(design.trait_names):
+        paragraphs.append(
+            "No study gives annual fecundity, so it is derived in each draw as batch fecundity × days in the "
+            "spawning season / spawning interval."
+        )
+    return paragraphs
+
+
+def _taxonomic(fit: "Fit") -> list[str]:
+    priors, levels = fit._spec.priors, fit._design.hierarchy.levels
+    shared = [level for level in levels if level not in priors.own_covariance]
+    sharing = f"The levels {', '.join(shared)} share one covariance, up to a multiplier. " * (len(shared) > 1)
+    if priors.own_covariance:
+        sharing += f"These have a covariance of their own: {', '.join(priors.own_covariance)}. "
+    ranks = priors.rank, priors.record_rank
+    forms = ["full" if rank is None else f"a diagonal plus factors of rank {rank}" for rank in ranks]
+    model = (
+        "The model follows Thorson et al. (2017). On the link scale, a taxon's traits are its parent's plus "
+        f"a multivariate normal deviation, through the levels {', '.join(levels)}. A record sees its "
+        f"{levels[-1]} with an error that is correlated among traits. {sharing}The covariance among taxa is "
+        f"{forms[0]}, and that of records is {forms[1]}."
+    )
+    if fit._spec.sampler.quick:
+        return [model]
+    parts = [
+        f"means normal about 0 with SD {priors.mean_sd:g}",
+        f"SDs log-normal with median {priors.sd_median:g} and log SD {priors.sd_log_sd:g}",
+        f"correlations LKJ({priors.lkj_eta:g})" * (None in ranks),
+        f"loadings normal with SD {priors.loading_sd:g}" * any(ranks),
+        f"multipliers log-normal with log SD {priors.multiplier_log_sd:g}" * (len(shared) > 1),
+    ]
+    return [model, f"The priors, on standardised traits: {'; '.join(filter(None, parts))}."]
+
+
+def _recruitment(fit: "Fit") -> list[str]:
+    if fit.stocks is None:
+        return []
+    priors = fit._spec.priors
+    return [
+        "The stock-recruit layer follows Thorson (2020), and is fitted jointly with the records. Median "
+        "recruitment is αS / (1 + S/β), with first-order autoregressive log residuals; spawners are taken as "
+        "known. Each stock's maximum annual spawners per spawner, innovation SD and autocorrelation are a "
+        "latent record of its species. Steepness is p / (4 + p), where p is lifetime spawners per spawner. "
+        f"The prior on β is that log({_CAPACITIES[priors.capacity]}) is normal about 0 with SD "
+        f"{priors.capacity_sd:g}. Steepness is sensitive to this prior: refit with another priors.capacity "
+        "before relying on it."
+    ]
+
+
+def _errors(fit: "Fit") -> list[str]:
+    errors, sentences = fit._spec.errors, []
+    if errors.weight == "study":
+        sentences.append("Rows of one study that give the same traits for one group share a weight of one.")
+    if errors.robust is not None:
+        sentences.append(
+            f"Student-t errors with {errors.robust:g} degrees of freedom are approximated by weights for the "
+            "records, which are found at the posterior mode and then held fixed."
+        )
+    return [" ".join(sentences)] if sentences else []
+
+
+def _computation(fit: "Fit", interval: float) -> str:
+    sampler = fit._spec.sampler
+    if sampler.quick:
+        how = (
+            "The other parameters were set to their maximum-likelihood values, without priors, so intervals "
+            "leave out their uncertainty."
+        )
+    else:
+        how = (
+            f"The other parameters were sampled by NUTS ({sampler.backend}): {sampler.chains} × "
+            f"{sampler.draws:,} draws, after {sampler.tune:,} tuning steps for each chain, at a target "
+            f"acceptance of {sampler.target_accept:g} and with seed {sampler.seed}."
+        )
+    if fit._spec.model == "tradeoff":
+        traits = "The groups' traits were then drawn exactly, once for each posterior draw."
+    else:
+        traits = "A species' interval is that of a normal on the link scale, with its mean and variance."
+    versions = json.loads(fit.data.attrs.get("versions", "{}"))
+    software = ", ".join(f"{name} {version}" for name, version in versions.items())
+    return (
+        f"The latent traits of every group are integrated out of the likelihood exactly. {how} {traits} "
+        f"Intervals are equal-tailed and hold {percent(interval)}."
+        + f" Fitted with {software}."
+        * bool(software)
+    )

@@ -1,0 +1,203 @@
+"""A fit's report: which figures and tables it holds, and in what order."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.errors import check_interval, warn
+from lhbayes.inference.analyses import offered_analyses
+from lhbayes.report import evolution, recruitment, tables
+from lhbayes.report.canvas import fit_cautions
+from lhbayes.report.chains import plot_chains
+from lhbayes.report.document import Block, picture, render
+from lhbayes.report.ellipses import draw_lineage
+from lhbayes.report.groups import draw_availability, draw_forest, group_rows
+from lhbayes.report.method import method, references
+from lhbayes.report.tradeoffs import MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
+
+if TYPE_CHECKING:
+    from lhbayes.inference.fit import Fit
+
+MOST_GROUPS, MOST_SPECIES, MOST_STOCKS, MOST_NOTES = 240, 25, 240, 40
+_TITLES = {
+    "tradeoff": "Life-history traits, imputed through their trade-offs",
+    "taxonomic": "Life-history traits, imputed through the taxonomy",
+    "stock-recruit": "Life-history traits and stock-recruit productivity",
+}
+
+
+def render_report(fit: "Fit", *, interval: float = 0.95) -> str:
+    """The whole report as one HTML document, which needs no other file and no network."""
+    check_interval(interval)
+    report = _Report(fit, interval)
+    parts = {
+        "Convergence": report.convergence,
+        "Data": report.data,
+        "Imputed traits": report.traits,
+        "Trade-offs": report.tradeoffs,
+        "Covariates": report.covariates,
+        "Variation among taxa": report.taxa,
+        "Stocks and recruitment": report.stocks,
+        "Outlying studies": lambda: iter(tables.outliers(fit)),
+        "Chains": report.chains,
+        "Method": lambda: iter(method(fit, interval)),
+        "References": lambda: iter(references(fit)),
+    }
+    sections = [(heading, _gather(heading, part)) for heading, part in parts.items()]
+    title = fit._spec.title or _TITLES[fit._spec.model]
+    return render(title, report.scope(), fit.diagnose().verdict, fit_cautions(fit), sections)
+
+
+def _gather(heading: str, part: Callable[[], Iterator[Block]]) -> list[Block]:
+    """A fit is saved together with its report. Wild draws that cannot be drawn must not cost the fit."""
+    blocks: list[Block] = []
+    try:
+        for block in part():
+            blocks.append(block)
+    except (ArithmeticError, ValueError) as error:
+        blocks.append(message := f'The report\'s section "{heading}" is incomplete: {error}')
+        warn(message)
+    return blocks
+
+
+def _pages(count: int, most: int) -> list[slice]:
+    """As few pages as will hold ``count`` rows, evenly filled."""
+    size = -(-count // -(-count // most))
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+class _Report:
+    """Each method yields one section's blocks, or none if the section does not apply to the fit."""
+
+    def __init__(self, fit: "Fit", interval: float) -> None:
+        self.fit, self.interval, self.design = fit, interval, fit._design
+        self.tradeoff, self.analyses = fit._spec.model == "tradeoff", offered_analyses(fit._spec, fit._design)
+        self.all_groups = group_rows(fit)
+        self.counts = self.design.counts[self.all_groups["node"]]
+        self.level = self.design.hierarchy.levels[len(self.all_groups["path"].iloc[0]) - 1]
+
+    @cached_property
+    def by_evidence(self) -> pd.Index:
+        """The groups, from the one with the most traits and values to the one with the fewest."""
+        return self.all_groups.index[np.lexsort([-self.counts.sum(axis=1), -(self.counts > 0).sum(axis=1)])]
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        best = self.by_evidence[: MOST_GROUPS if self.tradeoff else MOST_SPECIES]
+        return self.all_groups[self.all_groups.index.isin(best)]
+
+    def scope(self) -> str:
+        sources = [each.origin for each in (self.fit.observations, self.fit.stocks) if each and each.origin]
+        values = np.count_nonzero(~np.isnan(self.design.values[self.design.row >= 0]))
+        series = "" if self.fit.stocks is None else f" Stock-recruit series: {len(self.fit.stocks.stocks):,}."
+        return (
+            f"Data: {' and '.join(sources)}. Values: {values:,}. Traits: {len(self.design.traits)}. Groups "
+            f"({self.level}): {len(self.all_groups):,}. Gaps imputed: {(self.counts == 0).sum():,} of "
+            f"{self.counts.size:,}.{series}"
+        )
+
+    def convergence(self) -> Iterator[Block]:
+        yield tables.findings(self.fit)
+
+    def data(self) -> Iterator[Block]:
+        for source in filter(None, (self.fit.observations, self.fit.stocks)):
+            if source.credit:
+                yield f"Source of {source.origin}: {source.credit}"
+            yield from source.notes[:MOST_NOTES]
+            if len(source.notes) > MOST_NOTES:
+                yield f"{len(source.notes) - MOST_NOTES:,} further notes are kept in fit.nc."
+        if len(self.groups) < len(self.all_groups):
+            yield (
+                f"Figures and tables with a row for each {self.level} show the {len(self.groups)} best measured "
+                f"of {len(self.all_groups):,}. The others are less certain; imputed.csv has them all."
+            )
+        for page in _pages(len(self.groups), 60):
+            yield picture(draw_availability(self.fit, self.groups[page]), "The data behind each estimate.")
+
+    def traits(self) -> Iterator[Block]:
+        summary = self.fit.summary(interval=self.interval)
+        names = list(summary["trait"].unique())
+        caption = (
+            "Each group's mean, beside the values that studies reported. An interval is for the mean, so single "
+            "studies may well lie outside it."
+        )
+        for page in _pages(len(self.groups), 56):
+            rows = self.groups[page]
+            for part in _pages(len(names), 8 if len(rows) <= 28 else 4):
+                yield picture(draw_forest(self.fit, summary, rows, names[part], self.interval, True), caption)
+        yield from tables.imputed(self.fit, summary, self.groups, self.interval)
+
+    def tradeoffs(self) -> Iterator[Block]:
+        if self.tradeoff and "correlations" in self.analyses:
+            caption = f"Each point is one {self.level}; r is the correlation before and after imputation."
+            if len(self.design.traits) > MOST_PAIRED_TRAITS:
+                caption += f" Only the {MOST_PAIRED_TRAITS} best measured traits are drawn."
+            yield picture(plot_tradeoffs(self.fit), caption)
+            yield tables.correlations(self.fit, self.interval)
+
+    def covariates(self) -> Iterator[Block]:
+        if "effects" in self.analyses:
+            caption = "Where an interval spans zero, the data leave the direction of the effect in doubt."
+            yield picture(plot_effects(self.fit, interval=self.interval), caption)
+            yield tables.effects(self.fit, self.interval)
+
+    def taxa(self) -> Iterator[Block]:
+        fit, interval = self.fit, self.interval
+        if self.tradeoff:
+            return
+        caption = "The record level holds measurement error, and whatever varies below the lowest level."
+        caption += " For the stock-recruit traits it is the spread among stocks." * (fit.stocks is not None)
+        yield picture(evolution.plot_variance(fit), caption)
+        yield tables.variance(fit, interval)
+        if len(self.design.traits) > 1:
+            caption = (
+                "The axes of the covariance of a fish about which nothing is known. Traits are on their link "
+                "scales and are not standardised, so one with a wide range, such as temperature, takes an axis."
+            )
+            yield picture(evolution.plot_axes(fit, interval=interval), caption)
+            yield tables.axes(fit, interval)
+            caption = (
+                f"The best measured {self.level}. Its own ellipse is for its mean; a higher taxon's is for a "
+                f"{self.level} of that taxon without records."
+            )
+            node = self.all_groups.loc[self.by_evidence[0], "node"]
+            yield picture(draw_lineage(fit, node, None, interval), caption)
+        if "growth_slope" in self.analyses:
+            caption = (
+                "The slope is the ratio of the loadings of log K and log L∞ on the axis that holds most of "
+                "L∞'s variance. It is drawn through the points' centre, and is not a regression on them."
+            )
+            yield picture(evolution.plot_growth(fit, interval=interval), caption)
+            yield tables.slopes(fit, interval)
+        if "ratios" in self.analyses:
+            caption = "Ratios of medians, for each species with a record of M or of length at maturity."
+            yield picture(evolution.plot_ratios(fit), caption)
+
+    def stocks(self) -> Iterator[Block]:
+        if self.fit.stocks is None:
+            return
+        fit, names = self.fit, list(self.fit.stocks.stocks["stock"])
+        caption = "Steepness of the fitted stocks. For a stock without a series, use lhbayes predict."
+        yield picture(recruitment.plot_steepness(fit, interval=self.interval), caption)
+        yield tables.stocks(fit, self.interval)
+        if len(names) > MOST_STOCKS:
+            yield f"The first {MOST_STOCKS} of {len(names):,} stocks are drawn. lhbayes.figures draws any other."
+        pages = [names[start : start + 24] for start in range(0, min(len(names), MOST_STOCKS), 24)]
+        for page in pages:
+            figure = recruitment.plot_recruitment(fit, stocks=page, interval=self.interval)
+            yield picture(figure, "The band is the uncertainty of the curve, and not the scatter of years.")
+        for page in pages:
+            figure = recruitment.plot_residuals(fit, stocks=page)
+            yield picture(figure, "Runs of one sign are autocorrelation. A trend or a step is not modelled.")
+
+    def chains(self) -> Iterator[Block]:
+        if not self.fit.diagnose().quick:
+            caption = (
+                "The quantities with the worst R-hat and ESS, then the slowest of each other kind: imputed "
+                "values, stocks' latent traits, effects and means (root). Chains that agree overlap on the left, "
+                "and follow the dashed line on the right."
+            )
+            yield picture(plot_chains(self.fit), caption)

@@ -1,0 +1,152 @@
+"""The tables of a fit's report."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from lhbayes.inference.diagnostics import OUTLIER_SDS
+from lhbayes.report.canvas import known_traits, label_of, percent
+from lhbayes.report.document import Block, Cell, Table, decimals, number
+from lhbayes.report.tradeoffs import contrasts
+
+if TYPE_CHECKING:
+    from lhbayes.inference.fit import Fit
+
+MOST_OUTLIERS, TRAITS_ACROSS = 40, 8
+
+
+def _estimate(row: Any, form: Any = number, style: str = "") -> Cell:
+    """A quick fit's parameters have no spread, and get no interval."""
+    spread = "" if row.lower == row.upper else f"{form(row.lower)} to {form(row.upper)}"
+    return Cell(form(row.median), spread, style)
+
+
+def _estimates(fit: "Fit", interval: float) -> str:
+    return "Values at the optimum" if fit.diagnose().quick else f"Medians and {percent(interval)} intervals"
+
+
+def findings(fit: "Fit") -> Table:
+    rows: list[list[str | Cell]] = [
+        [
+            each.check,
+            Cell(each.status, style=each.status),
+            Cell(each.finding, each.meaning + (f" Remedy: {each.remedy}" if each.status != "ok" else "")),
+        ]
+        for each in fit.diagnose().findings
+    ]
+    caption = "Each check, with its meaning and any remedy. Only a failed check makes a fit unconverged."
+    return Table(caption, ["Check", "Status", "Finding"], rows, labels=3)
+
+
+def outliers(fit: "Fit") -> list[Block]:
+    table, known, levels = fit.diagnose().outliers, known_traits(fit), fit.observations.levels[-2:]
+    if table.empty:
+        return [f"No value lies over {OUTLIER_SDS:g} SDs from what the other records predict."]
+    rows = [
+        [*(x[level] for level in levels), x["source"], known[x["trait"]].title, str(x["row"]),
+         f"{x['value']:,.10g}" if abs(x["value"]) >= 1000 else f"{x['value']:.4g}", decimals(x["score"], 1)]
+        for x in table.head(MOST_OUTLIERS).to_dict("records")
+    ]  # fmt: skip
+    caption = f"Values over {OUTLIER_SDS:g} SDs from what all the other records predict. None was dropped."
+    if len(table) > MOST_OUTLIERS:
+        caption += f" These are the furthest {MOST_OUTLIERS} of {len(table):,}; diagnostics.json has all."
+    header = [*map(str.capitalize, levels), "Study", "Trait", "Row", "Value", "SDs"]
+    return [Table(caption, header, rows, labels=len(levels) + 2)]
+
+
+def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: float) -> list[Block]:
+    """One row for each of ``groups``, in as many tables as the traits need."""
+    names, known = list(summary["trait"].unique()), known_traits(fit)
+    cells = {
+        name: [
+            _estimate(row, style=row.status)
+            for row in summary[summary["trait"] == name].iloc[groups.index].itertuples()
+        ]
+        for name in names
+    }
+    level = fit._design.hierarchy.levels[len(groups["path"].iloc[0]) - 1]
+    caption = (
+        f"Medians and {percent(interval)} intervals of each {level}'s mean. Cells in italics on orange have no "
+        "data of their own"
+        + ("; those on purple are derived from other traits." if "derived" in set(summary["status"]) else ".")
+    ).replace("species's", "species'")
+    across = -(-len(names) // -(-len(names) // TRAITS_ACROSS))
+    return [
+        Table(
+            caption,
+            [level.capitalize(), *(known[name].title for name in part)],
+            list(zip(groups["label"], *(cells[name] for name in part), strict=True)),
+        )
+        for part in (names[start : start + across] for start in range(0, len(names), across))
+    ]
+
+
+def correlations(fit: "Fit", interval: float) -> Table:
+    known = known_traits(fit)
+    rows: list[list[str | Cell]] = [
+        [label_of(known[x.trait]), label_of(known[x.other_trait]), decimals(x.observed), decimals(x.imputed),
+         decimals(x.median), f"{decimals(x.lower)} to {decimals(x.upper)}"]
+        for x in fit.analysis("correlations", interval=interval).itertuples()
+    ]  # fmt: skip
+    caption = (
+        "Correlations on the link scale. Before: among the study means of groups with data on both traits. "
+        "After: among all posterior medians, which the model has itself drawn towards its trade-offs. Model: "
+        "the correlation that is left once any covariates are accounted for. Only this one has an interval."
+    )
+    header = ["Trait", "Other trait", "Before", "After", "Model", f"{percent(interval)} interval"]
+    return Table(caption, header, rows, labels=2)
+
+
+def effects(fit: "Fit", interval: float) -> Table:
+    table, words = fit.analysis("effects", interval=interval), contrasts(fit)
+    rows = [
+        [words[term], *(_estimate(row, decimals) for row in part.itertuples())]
+        for term, part in table.groupby("term", sort=False)
+    ]
+    caption = f"Effects, in SDs of each trait's study values on its link scale. {_estimates(fit, interval)}."
+    return Table(caption, ["Contrast", *map(label_of, fit._design.traits)], rows)
+
+
+def axes(fit: "Fit", interval: float) -> Table:
+    table = fit.analysis("axes", interval=interval)
+    parts = [list(part.itertuples()) for _, part in table[table["axis"] <= 4].groupby("axis")]
+    labels = ["Eigenvalue", "Share of variance", *map(label_of, fit._design.traits)]
+    rows = [
+        [label, *(_estimate(part[i], lambda value: decimals(value, 3)) for part in parts)]
+        for i, label in enumerate(labels)
+    ]
+    caption = f"The leading axes, and each trait's loading on them. {_estimates(fit, interval)}."
+    return Table(caption, ["", *(f"Axis {i + 1}" for i in range(len(parts)))], rows)
+
+
+def variance(fit: "Fit", interval: float) -> Table:
+    table, known = fit.analysis("variance", interval=interval), known_traits(fit)
+    rows = [
+        [label_of(known[name]), *map(_estimate, part.itertuples())]
+        for name, part in table.groupby("trait", sort=False)
+    ]
+    caption = f"The variance that each level adds, on the link scale. {_estimates(fit, interval)}."
+    return Table(caption, ["Trait", *map(str.capitalize, fit._design.hierarchy.levels), "Record"], rows)
+
+
+def slopes(fit: "Fit", interval: float) -> Table:
+    table = fit.analysis("growth_slope", interval=interval)
+    labels = "log K for each unit of log L∞", "log L∞ for each unit of log K"
+    rows = [[label, _estimate(x, decimals)] for label, x in zip(labels, table.itertuples(), strict=True)]
+    caption = f"The ratio of the two loadings, both ways up. {_estimates(fit, interval)}."
+    return Table(caption, ["Slope", "Estimate"], rows)
+
+
+def stocks(fit: "Fit", interval: float) -> Table:
+    table, known = fit.analysis("stocks", interval=interval), known_traits(fit)
+    names = "steepness", "sigma_r", "rho_r", "fmsy_over_m", "fmsy"
+    cells = {(row.stock, row.trait): _estimate(row) for row in table.itertuples()}
+    rows = [
+        [stock, species, *(cells.get((stock, name), "–") for name in names)]
+        for stock, species in table[["stock", "species"]].drop_duplicates().itertuples(index=False)
+    ]
+    caption = (
+        f"{_estimates(fit, interval)} for each stock, given its own M. F at MSY is the approximation "
+        "M × (√(4h / (1 − h)) − 1), which knows nothing of selectivity. stock-parameters.csv adds α and β."
+    )
+    return Table(caption, ["Stock", "Species", *(known[name].title for name in names)], rows, labels=2)
