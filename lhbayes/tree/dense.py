@@ -1,5 +1,4 @@
-"""Small dense linear algebra on ``Rows``. Matrices are square and as wide as a row, unless a size is
-given."""
+"""Small dense linear algebra on ``Rows``. Matrices are square and a row wide, unless a size is given."""
 
 import math
 from typing import Any
@@ -16,8 +15,7 @@ inlined = numba.njit(forceinline=True, **_BARE)
 
 @inlined
 def multiply(out: Any, left: Any, right: Any, transpose: bool) -> None:
-    """out = left · right, or leftᵀ · right. Four rows at a time share each load and keep four sums in
-    flight."""
+    """out = left · right, or leftᵀ · right. Four rows share each load and keep four sums in flight."""
     width = width_of(out)
     down, across = (1, width) if transpose else (width, 1)
     for block in range(width // 4):
@@ -65,8 +63,7 @@ def log_product(product: float, logarithm: float, factor: float) -> tuple[float,
 
 @routine
 def factor(matrix: Any, n: int) -> None:
-    """Replace a covariance by U, upper triangular with UᵀU equal to it. A direction without variance gets
-    0."""
+    """Replace a covariance by its upper triangular factor. A direction without variance gets 0."""
     for k in range(n):
         pivot = matrix[k, k]
         matrix[k] = (1.0 / math.sqrt(pivot) if pivot > 0 else 0.0) * matrix[k]

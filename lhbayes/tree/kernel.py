@@ -108,8 +108,7 @@ def upward(tree: Any, work: Any, mean: Any, covariances: Any, offsets: Any) -> f
 
 @routine
 def downward(tree: Any, work: Any, out: Any, store: bool) -> None:
-    """Gather each block's expected scatter. With ``store``, write each node's mean and covariance to
-    ``out``."""
+    """Gather each block's expected scatter. With ``store``, write each node's moments to ``out``."""
     n, width = tree.n, width_of(work.scratch)
     cross, spread, step = work.scratch, work.scratch + width, work.scratch + 2 * width
     for a in range(tree.n_rows):

@@ -20,7 +20,9 @@ _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 class _Sized(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        self.vector = ir.VectorType(_DOUBLE, width)
+        # LLVM takes a vector apart, lane by lane, unless its length is a power of two. So a row has pieces.
+        self.pieces = {start: ir.VectorType(_DOUBLE, min(8, width - start)) for start in range(0, width, 8)}
+        self.joined = ir.LiteralStructType(list(self.pieces.values()))
         super().__init__(name=f"lhbayes.{type(self).__name__}{width}")
 
 
@@ -35,7 +37,7 @@ class Rows(_Sized):
 @register_model(Row)
 class _RowModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Row) -> None:
-        super().__init__(manager, kind, kind.vector)
+        super().__init__(manager, kind, kind.joined)
 
 
 @register_model(Rows)
@@ -45,21 +47,29 @@ class _RowsModel(models.PrimitiveModel):
 
 
 def _spread(builder: Any, value: Any, width: int) -> Any:
-    """``value`` in every lane, unless it is a row already."""
-    if isinstance(value.type, ir.VectorType):
-        return value
+    """``value`` in every lane."""
     empty = ir.Constant(ir.VectorType(value.type, width), None)
     first = builder.insert_element(empty, value, _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
 
 
-def _address(builder: Any, kind: Rows, rows: Any, index: Any) -> Any:
-    """Where a row starts, or where one number is when ``index`` is a pair."""
-    if index.type == _INDEX:
-        start = builder.gep(rows, [builder.mul(index, _INDEX(kind.width))])
-        return builder.bitcast(start, kind.vector.as_pointer())
-    row, column = cgutils.unpack_tuple(builder, index, 2)
-    return builder.gep(rows, [builder.add(builder.mul(row, _INDEX(kind.width)), column)])
+def _split(builder: Any, kind: _Sized, value: Any) -> list[Any]:
+    """The pieces of a row, or of a number in every lane."""
+    if value.type == _DOUBLE:
+        return [_spread(builder, value, piece.count) for piece in kind.pieces.values()]
+    return [builder.extract_value(value, i) for i in range(len(kind.pieces))]
+
+
+def _addresses(builder: Any, kind: Rows, rows: Any, index: Any) -> list[Any]:
+    """Where each piece of a row starts, or where one number is when ``index`` is a pair."""
+    row, column = (index, _INDEX(0)) if index.type == _INDEX else cgutils.unpack_tuple(builder, index, 2)
+    first = builder.gep(rows, [builder.add(builder.mul(row, _INDEX(kind.width)), column)])
+    if index.type != _INDEX:
+        return [first]
+    return [
+        builder.bitcast(builder.gep(first, [_INDEX(at)]), piece.as_pointer())
+        for at, piece in kind.pieces.items()
+    ]
 
 
 def _index_type(index: Any) -> Any:
@@ -92,7 +102,8 @@ def aligned(_: Any, pointer: Any) -> Any:
 @intrinsic
 def _load(_: Any, rows: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(builder, rows, *args), align=8)
+        loaded = [builder.load(address, align=8) for address in _addresses(builder, rows, *args)]
+        return cgutils.pack_struct(builder, loaded) if isinstance(index, types.Integer) else loaded[0]
 
     result = Row(rows.width) if isinstance(index, types.Integer) else types.float64
     return result(rows, _index_type(index)), build
@@ -101,8 +112,9 @@ def _load(_: Any, rows: Any, index: Any) -> Any:
 @intrinsic
 def _store(_: Any, rows: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        stored = _spread(builder, args[2], rows.width) if isinstance(index, types.Integer) else args[2]
-        builder.store(stored, _address(builder, rows, args[0], args[1]), align=8)
+        stored = _split(builder, rows, args[2]) if isinstance(index, types.Integer) else [args[2]]
+        for part, address in zip(stored, _addresses(builder, rows, args[0], args[1]), strict=True):
+            builder.store(part, address, align=8)
         return context.get_dummy_value()
 
     return types.none(rows, _index_type(index), value if isinstance(value, Row) else types.float64), build
@@ -119,7 +131,7 @@ def _advance(_: Any, rows: Any, count: Any) -> Any:
 @intrinsic
 def zeros(_: Any, rows: Any) -> Any:
     """A row of zeros as wide as ``rows``."""
-    return Row(rows.width)(rows), lambda *_: ir.Constant(rows.vector, None)
+    return Row(rows.width)(rows), lambda *_: ir.Constant(rows.joined, None)
 
 
 @intrinsic
@@ -133,9 +145,13 @@ def put(_: Any, row: Any, lane: Any, value: Any) -> Any:
     """``row`` with one lane replaced, without a trip through memory."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = ir.Constant(ir.VectorType(_INDEX, row.width), list(range(row.width)))
-        chosen = builder.icmp_signed("==", lanes, _spread(builder, args[1], row.width))
-        return builder.select(chosen, _spread(builder, args[2], row.width), args[0])
+        pieces = []
+        for start, old in zip(row.pieces, _split(builder, row, args[0]), strict=True):
+            size = old.type.count
+            lanes = ir.Constant(ir.VectorType(_INDEX, size), list(range(start, start + size)))
+            chosen = builder.icmp_signed("==", lanes, _spread(builder, args[1], size))
+            pieces.append(builder.select(chosen, _spread(builder, args[2], size), old))
+        return cgutils.pack_struct(builder, pieces)
 
     return row(row, types.int64, types.float64), build
 
@@ -159,9 +175,10 @@ def _define_arithmetic(instruction: str, *operators: Callable) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            operands = [_spread(builder, value, right.width) for value in args]
+            pairs = zip(*(_split(builder, right, value) for value in args), strict=True)
             # "contract" lets a product and a sum fuse, and allows nothing else.
-            return getattr(builder, instruction)(*operands, flags=("contract",))
+            pieces = [getattr(builder, instruction)(*pair, flags=("contract",)) for pair in pairs]
+            return cgutils.pack_struct(builder, pieces)
 
         return right(left if isinstance(left, Row) else types.float64, right), build
 
