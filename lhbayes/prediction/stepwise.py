@@ -2,7 +2,7 @@
 
 import json
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -45,6 +45,12 @@ def _groups() -> dict[str, Any]:
     return json.loads(shipped("data/stepwise.json").read_text(encoding="utf-8"))["groups"]
 
 
+def group_among(taxa: Iterable[str]) -> str | None:
+    """The group that one of these taxa names, if any does."""
+    names = {name.lower(): name for name in _groups()} | _OTHER_NAMES
+    return next(filter(None, (names.get(taxon.strip().lower()) for taxon in taxa)), None)
+
+
 def stepwise(
     group: str,
     lmax: float | None = None,
@@ -63,8 +69,7 @@ def stepwise(
     "published", M = −ln(0.05) / max_age, or "hamel-cope", M = 5.4 / max_age. ``species`` labels the result
     and is checked against the genera that the regressions leave out.
     """
-    names = {name.lower(): name for name in _groups()} | _OTHER_NAMES
-    if (name := names.get(str(group).strip().lower())) is None:
+    if (name := group_among([str(group)])) is None:
         raise InputError(f'The stepwise method has no group "{group}". Choose from: {", ".join(_groups())}.')
     if mortality not in _MORTALITY:
         raise InputError(

@@ -1,0 +1,1 @@
+"""The explorer: a Shiny page over the public API."""

@@ -1,0 +1,162 @@
+"""Reference points and exports for the fish on the page. Both are for one stock."""
+
+from dataclasses import dataclass
+
+from htmltools import TagChild, TagList, tags
+
+import lhbayes
+from lhbayes.advice.assumptions import ASSUMABLE
+from lhbayes.errors import InputError, warn
+from lhbayes.prediction.draws import Prediction
+from lhbayes.web.background import listening
+from lhbayes.web.parts import cautions, download, hint, notice, number, picture, span, table
+from lhbayes.web.question import Question, read_number
+from lhbayes.web.search import Catalogue
+from lhbayes.web.traits import lineage_of
+
+# Each format's title, and the ending of its file's name.
+EXPORTS = {
+    "ss3": ("Stock Synthesis", "ss3.txt"),
+    "jabba": ("JABBA", "jabba.R"),
+    "spict": ("SPiCT", "spict.R"),
+    "openmse": ("openMSE", "openmse.csv"),
+}
+# Each form's title and the labels of its numbers.
+SELECTIVITIES = {
+    "maturity": ("As maturity", ()),
+    "knife": ("Knife-edge", ("First age caught",)),
+    "logistic": ("Logistic", ("Age at 50%", "Age at 95%")),
+    "dome": ("Dome", ("Peak age", "Left SD", "Right SD")),
+}
+_POINTS = {
+    "fmsy": "F at MSY",
+    "fmsy_over_m": "F at MSY / M",
+    "msy_over_b0": "MSY / unfished spawning biomass",
+    "bmsy_over_b0": "Spawning biomass at MSY / unfished",
+    "msy_per_recruit": "MSY for each unfished recruit",
+    "spr_msy": "SPR at MSY",
+    "f01": "F 0.1",
+    "fmax": "F at the most yield per recruit",
+    "fcrash": "F at collapse",
+    "r": "Growth rate of a small stock",
+}
+_DRAWS = 2000
+_PREVIEW_LINES = 8
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The fields that reference points and exports share, as typed."""
+
+    source: str = "atlas"
+    selectivity: str = "maturity"
+    ages: tuple[str, ...] = ()
+    steepness: str = ""
+    steepness_cv: str = ""
+    weight_a: str = "0.01"
+    weight_b: str = "3.04"
+
+    def prediction(self, question: Question, catalogue: Catalogue) -> Prediction:
+        if self.source == "atlas":
+            prediction = question.predict()
+        elif stepwise := question.stepwise(lineage_of(question, catalogue), draws=_DRAWS):
+            prediction = stepwise
+            if unused := question.given():
+                warn(f"The stepwise method does not use your local {', '.join(unused)}.")
+        else:
+            raise InputError(
+                "The stepwise method needs a fish of one of its groups, and the 99th percentile of its "
+                "lengths. Enter that under Stepwise, or take the traits from the atlas."
+            )
+        assume = {}
+        if self.steepness.strip():
+            mean = read_number("Steepness", self.steepness)
+            assume["steepness"] = (mean, mean * read_number("Steepness, CV", self.steepness_cv, 0))
+        return lhbayes.fill_traits(prediction, assume=assume)
+
+    def fishery(self) -> dict[str, object]:
+        labels = SELECTIVITIES[self.selectivity][1]
+        ages = ",".join(str(read_number(*each)) for each in zip(labels, self.ages, strict=True))
+        return {
+            "selectivity": f"{self.selectivity}:{ages}".rstrip(":"),
+            "length_weight": (read_number("Weight a", self.weight_a), read_number("Weight b", self.weight_b)),
+        }
+
+
+def points_view(
+    question: Question, catalogue: Catalogue, assumptions: Assumptions, mortality: str, spr: str
+) -> TagList:
+    from lhbayes.report.curves import plot_spr, plot_yield
+
+    target = read_number("Target SPR", spr)
+    with listening() as warnings:
+        prediction = assumptions.prediction(question, catalogue)
+        points = lhbayes.reference_points(
+            prediction, mortality=mortality, spr=target, **assumptions.fishery()
+        )
+    if assumptions.selectivity == "maturity":
+        warnings.append(
+            "Only mature fish are taken to be caught. If your fishery takes younger ones, set its "
+            "selectivity, or F at MSY will be too high."
+        )
+    rows: dict[str, list[TagChild]] = {
+        row.trait: [
+            TagList(_POINTS.get(row.trait, f"F at {100 * target:g}% SPR"), " ", tags.code(row.trait)),
+            row.unit,
+            tags.b(number(row.median)),
+            span(row.lower, row.upper),
+            f"{row.exists:.1%}".replace(".0%", "%"),
+        ]
+        for row in points.summary().itertuples()
+    }
+    shares = [f"{ASSUMABLE[row.trait].label} {row.share:.0%}" for row in points.importance()[:3].itertuples()]
+    rests_on = [note for note in points.notes if note not in warnings and "NOT CONVERGED" not in note]
+    return TagList(
+        tags.h2(prediction.taxon),
+        hint(f"One stock, from the {prediction.source}, at equilibrium with Beverton–Holt recruitment."),
+        cautions(prediction, warnings),
+        table(["Point", "Unit", "Median", "95% interval", "Draws that have it"], rows, numeric=[2, 3, 4]),
+        hint('"none" means that no fishing mortality reaches the point.'),
+        tags.div(
+            picture(plot_yield(points), "Equilibrium yield against fishing mortality"),
+            picture(plot_spr(points), "Spawning potential ratio against fishing mortality"),
+            class_="figures",
+        ),
+        tags.h3("What these rest on"),
+        notice("note", rests_on),
+        [
+            tags.h3("What to measure next"),
+            tags.p(
+                f"Knowing a trait would remove this share of the variance of F at MSY: {'; '.join(shares)}."
+            ),
+        ]
+        * bool(shares),
+        tags.div(
+            download("Download draws of the points", prediction, "points.csv", points.draws()),
+            download("Download the traits used", prediction, "traits-used.csv", prediction.draws()),
+            class_="actions",
+        ),
+    )
+
+
+def export_view(
+    question: Question, catalogue: Catalogue, assumptions: Assumptions, to: str, curve: str
+) -> TagList:
+    shaped = to in ("jabba", "spict") and curve != "schaefer"
+    with listening() as warnings:
+        prediction = assumptions.prediction(question, catalogue)
+    with listening() as notes:
+        text = lhbayes.export(prediction, to, **({"curve": curve, **assumptions.fishery()} if shaped else {}))
+    title, ending = EXPORTS[to]
+    lines = [line for line in text.splitlines() if not line.startswith("# ")]
+    if to == "openmse":
+        lines[_PREVIEW_LINES:] = [f"... and {len(lines) - _PREVIEW_LINES:,} more draws"]
+    return TagList(
+        tags.h2(f"{prediction.taxon}, for {title}"),
+        hint(f"One stock, from the {prediction.source}."),
+        cautions(prediction, warnings),
+        tags.pre("\n".join(lines)),
+        tags.div(download(f"Download for {title}", prediction, ending, text), class_="actions"),
+        tags.h3("Before you use it"),
+        notice("note", (note for note in notes if note not in warnings and "NOT CONVERGED" not in note)),
+    )

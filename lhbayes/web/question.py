@@ -1,0 +1,68 @@
+"""What a visitor has typed about one fish, and the predictions that it asks for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import lhbayes
+from lhbayes.errors import InputError
+from lhbayes.prediction.draws import Prediction
+from lhbayes.prediction.given import LENGTH_TRAITS
+from lhbayes.prediction.stepwise import group_among
+from lhbayes.traits import TRAITS
+
+# The traits that a field study can measure, in the order of the form.
+MEASURABLE = (
+    "lmax", "linf", "length_maturity", "k", "m", "max_age", "age_maturity", "winf", "temperature"
+)  # fmt: skip
+
+
+def read_number(label: str, text: str, default: float | None = None) -> float:
+    """Fields are text, because a browser's number field turns what it cannot read into a blank."""
+    if not text.strip() and default is not None:
+        return default
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        fault = f'"{text.strip()[:40]}" is not a number' if text.strip() else "a number is needed"
+        raise InputError(f"{label}: {fault}. Write one like 0.25, with a decimal point and no unit.")
+    return value
+
+
+@dataclass(frozen=True)
+class Question:
+    """``local`` maps traits to their value, CV and kind of length, as typed."""
+
+    name: str
+    local: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)
+    percentile: str = ""
+    percentile_sd: str = ""
+
+    def given(self) -> dict[str, dict[str, Any]]:
+        given: dict[str, dict[str, Any]] = {}
+        for name, (value, cv, length) in self.local.items():
+            if value.strip():
+                label = TRAITS[name].label
+                given[name] = {"value": read_number(label, value), "cv": read_number(f"{label}, CV", cv, 0)}
+                if name in LENGTH_TRAITS:
+                    given[name]["length"] = length
+        return given
+
+    def predict(self, of: str = "stock") -> Prediction:
+        return lhbayes.predict(self.name, given=self.given(), of=of)
+
+    def stepwise(self, lineage: Mapping[str, str], **options: int) -> Prediction | None:
+        """None unless the fish is in a group of the method and its length was entered."""
+        group = group_among(lineage.values())
+        if group is None or not self.percentile.strip():
+            return None
+        return lhbayes.stepwise(
+            group,
+            read_number("99th percentile of length", self.percentile),
+            lmax_sd=read_number("SD of the 99th percentile", self.percentile_sd, 0),
+            species=lineage.get("species") or lineage.get("genus", ""),
+            **options,
+        )

@@ -1,0 +1,81 @@
+"""The atlas's names, searched as they are typed."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+from lhbayes.prediction.names import MAX_QUERY_LENGTH
+from lhbayes.prediction.source import STOCK_LEVELS, Source
+from lhbayes.prediction.spelling import fold, fold_all
+from lhbayes.prediction.synonyms import other_names
+
+MOST_SUGGESTIONS = 8
+
+
+class Suggestion(NamedTuple):
+    """``query`` leads to one taxon alone, and ``detail`` helps to recognise it."""
+
+    query: str
+    detail: str
+
+
+class Catalogue:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    def lineage(self, node: int) -> dict[str, str]:
+        """By rank, the query for the node and for each named taxon above it, broadest first."""
+        source = self.source
+        return {
+            source.levels[source.level[each]]: self._query(each)
+            for each in reversed(source.lineage(node))
+            if not source.names[each].startswith("(")
+        }
+
+    def suggest(self, text: str) -> list[Suggestion]:
+        """Names that start with the text, then those with words that start with its words, in order."""
+        words = fold(text[:MAX_QUERY_LENGTH]).replace(".", " ").split()[:5]
+        if len("".join(words)) < 2:
+            return []
+        whole = " ".join(words)
+        found: dict[int, str] = {}
+        parts = re.compile(r"\b" + r".*?\b".join(map(re.escape, words)))
+        for fits in (whole.__eq__, lambda key: key.startswith(whole), parts.search):
+            hits = (entry for entry in self._entries if fits(entry[0]))
+            for key, node, english in islice(hits, 4 * MOST_SUGGESTIONS):
+                found.setdefault(node, key if english else "")
+        return [self._describe(*each) for each in islice(found.items(), MOST_SUGGESTIONS)]
+
+    def _describe(self, node: int, english: str) -> Suggestion:
+        *above, (rank, query) = self.lineage(node).items()
+        home = dict(above).get("family") or (above[-1][1] if above else "")
+        return Suggestion(query, ", ".join(filter(None, [english, f"{rank} in {home}" if home else rank])))
+
+    def _query(self, node: int) -> str:
+        name, parent = self.source.names[node], int(self.source.parent[node])
+        return f"{self._query(parent)}/{name}" if self._uses[name] > 1 and parent >= 0 else name
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(self.source.names)
+
+    @cached_property
+    def _entries(self) -> list[tuple[str, int, bool]]:
+        """Each folded name, its node and whether it is English. The best studied come first."""
+        source = self.source
+        records = source.counts.sum(axis=1)
+        latin = [
+            (key, node, False)
+            for node, key in enumerate(fold_all(source.names))
+            if source.levels[source.level[node]] not in STOCK_LEVELS and not key.startswith("(")
+        ]
+        nodes = {source.names[node]: node for _, node, _ in latin}
+        english = [
+            (key, nodes[name], True)
+            for key, names in other_names().english.items()
+            for name in sorted(names)
+            if name in nodes
+        ]
+        return sorted(latin + english, key=lambda entry: -records[entry[1]])

@@ -1,0 +1,110 @@
+"""A fish's traits: their table, with the evidence behind them, and their ellipses."""
+
+import numpy as np
+import pandas as pd
+from htmltools import Tag, TagChild, TagList, tags
+
+import lhbayes
+from lhbayes.prediction.draws import Prediction
+from lhbayes.traits import TRAITS, Trait
+from lhbayes.web.background import listening
+from lhbayes.web.parts import cautions, download, hint, number, picture, span, table
+from lhbayes.web.question import Question
+from lhbayes.web.search import Catalogue
+
+_COLUMNS = {"atlas": "Atlas", "local": "With your values", "stepwise": "Stepwise"}
+_ORIGINS = {"atlas": "model", "given": "your value"}
+
+
+def lineage_of(question: Question, catalogue: Catalogue) -> dict[str, str]:
+    return catalogue.lineage(catalogue.source.find(question.name).node)
+
+
+def traits_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
+    lineage = lineage_of(question, catalogue)
+    with listening() as warnings:
+        prediction = question.predict(of)
+    with listening():
+        stepwise = question.stepwise(lineage)
+        columns = {"atlas": prediction}
+        if question.given():
+            columns = {"atlas": lhbayes.predict(question.name, of=of), "local": prediction}
+    if stepwise:
+        columns["stepwise"] = stepwise
+        warnings += [f"Stepwise: {note}" for note in (*stepwise.notes, f"M is {stepwise.origins['m']}.")]
+    subject = "one stock" if of == "stock" else "the mean over all stocks"
+    return TagList(
+        tags.h2(prediction.taxon),
+        hint(f"{' › '.join(lineage.values())}. Matched at the rank of {prediction.rank}; for {subject}."),
+        cautions(prediction, warnings),
+        _table(columns, prediction),
+        hint(
+            "Medians, with 95% intervals. Lengths are total lengths. Records are those of this taxon: "
+            "a trait with none is predicted from relatives and from the other traits."
+        ),
+        tags.div(
+            download("Download draws", prediction, f"{of}-draws.csv", prediction.draws()),
+            download("Download this table", prediction, f"{of}-traits.csv", prediction.summary()),
+            download("Download stepwise draws", stepwise, "stepwise.csv", stepwise.draws())
+            if stepwise
+            else None,
+            class_="actions",
+        ),
+    )
+
+
+def _table(columns: dict[str, Prediction], prediction: Prediction) -> Tag:
+    summaries = {kind: each.summary().set_index("trait") for kind, each in columns.items()}
+    compared = len(columns) > 1
+    rows: dict[str, list[TagChild]] = {}
+    for row in prediction.summary().itertuples():
+        trait = TRAITS[row.trait]
+        found = {kind: each.loc[row.trait] for kind, each in summaries.items() if row.trait in each.index}
+        rows[row.trait] = [
+            TagList(trait.label, " ", tags.code(row.trait)),
+            row.unit,
+            *(_estimate(found[kind], kind) if kind in found else "" for kind in columns),
+            *[_bars(trait, found)] * compared,
+            f"{row.n_obs:,}",
+            _ORIGINS.get(row.origin, row.origin),
+        ]
+    titles = [tags.span(_COLUMNS[kind], class_=f"key {kind}" if compared else None) for kind in columns]
+    header: list[TagChild] = ["Trait", "Unit", *titles, *["Intervals"] * compared, "Records", "From"]
+    return table(header, rows, numeric=[len(header) - 2])
+
+
+def _estimate(row: pd.Series, kind: str) -> Tag:
+    interval = "exact" if row["lower"] == row["upper"] else span(row["lower"], row["upper"])
+    return tags.span(tags.b(number(row["median"])), " ", tags.small(interval), class_=f"estimate {kind}")
+
+
+def _bars(trait: Trait, rows: dict[str, pd.Series]) -> Tag:
+    """The intervals on one axis, which is logarithmic for a positive trait."""
+    ends = np.array([[row["lower"], row["upper"]] for row in rows.values()], dtype=float)
+    ends = np.log(ends) if trait.link == "log" and ends.min() > 0 else ends
+    ends = 100 * (ends - ends.min()) / (np.ptp(ends) or 1)
+    bars = (
+        tags.div(class_=f"bar {kind}", style=f"margin-left: {low:.1f}%; width: {high - low:.1f}%")
+        for kind, (low, high) in zip(rows, ends, strict=True)
+    )
+    return tags.div(*bars, class_="bars", aria_hidden="true")
+
+
+def ellipses_view(question: Question, catalogue: Catalogue, of: str, x: str, y: str) -> TagList:
+    from lhbayes.figures import plot_ellipses
+
+    if x == y:
+        return TagList(hint("Choose two different traits."))
+    prediction = question.predict(of)
+    relatives = [
+        lhbayes.predict(query, of=of)
+        for rank, query in reversed(lineage_of(question, catalogue).items())
+        if rank in ("genus", "family") and rank != prediction.rank
+    ]
+    drawn = [prediction, *relatives]
+    labels = [
+        f"{prediction.taxon}{', with your values' * bool(question.given())}",
+        *(p.taxon for p in relatives),
+    ]
+    description = f"{TRAITS[y].label} against {TRAITS[x].label} for {'; '.join(labels)}"
+    return TagList(picture(plot_ellipses(drawn, x=x, y=y, labels=labels), description))

@@ -1,0 +1,181 @@
+"""One visitor's table and its imputation. Both live in a private folder that goes when the visitor does."""
+
+import re
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+
+from htmltools import TagChild, TagList, tags
+from shiny import Inputs, Session, reactive, render
+from starlette.requests import Request
+from starlette.responses import FileResponse, PlainTextResponse, Response
+
+from lhbayes.errors import InputError
+from lhbayes.web.background import in_background
+from lhbayes.web.guard import TOO_LARGE
+from lhbayes.web.jobs import Job
+from lhbayes.web.parts import hint, notice, refusal, shown
+from lhbayes.web.question import read_number
+from lhbayes.web.results import FILES, progress_view, reading_view, results_view
+
+_POLL_SECONDS = 0.5
+# Each field's label, and whether it takes whole numbers.
+_SAMPLER = {
+    "draws": ("Draws", True),
+    "tune": ("Tuning steps", True),
+    "target_accept": ("Target acceptance", False),
+    "seed": ("Seed", True),
+}
+
+
+class Desk:
+    """A visitor's files, and at most one job."""
+
+    def __init__(self) -> None:
+        self._folder = TemporaryDirectory(prefix="lhbayes-", ignore_cleanup_errors=True)
+        self.job: Job | None = None
+
+    def receive(self, upload: str, name: str) -> Path:
+        """Keep an upload under a safe form of its own name, which messages and the report then cite."""
+        safe = re.sub(r"[^\w .()-]", "_", name)[-60:].strip(". ") or "table"
+        return Path(shutil.move(upload, Path(mkdtemp(dir=self._folder.name)) / safe))
+
+    def start(self, table: Path, options: list[str]) -> Job:
+        self.drop_job()
+        self.job = Job(table, Path(mkdtemp(dir=self._folder.name)), options)
+        return self.job
+
+    def drop_job(self) -> None:
+        if self.job:
+            self.job.cancel()
+            shutil.rmtree(self.job.folder, ignore_errors=True)
+        self.job = None
+
+    def clear(self) -> None:
+        self.drop_job()
+        for folder in Path(self._folder.name).iterdir():
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def close(self) -> None:
+        self.drop_job()
+        self._folder.cleanup()
+
+    def send(self, request: Request) -> Response:
+        name, job = request.query_params.get("name", ""), self.job
+        if not (
+            job and job.finished and name in FILES and request.query_params.get("job") == job.folder.name
+        ):
+            return PlainTextResponse("These results are no longer here. Run the imputation again.", 404)
+        saved_as = None if name == "report.html" else name
+        return FileResponse(job.results / name, filename=saved_as, headers={"Cache-Control": "no-store"})
+
+
+def serve_uploads(input: Inputs, session: Session) -> None:
+    desk = Desk()
+    session.on_ended(desk.close)
+    files = session.dynamic_route("results", desk.send)
+    table: reactive.Value[Path | None] = reactive.value(None)
+    job: reactive.Value[Job | None] = reactive.value(None)
+    running, complaint = reactive.value(False), reactive.value("")
+
+    def replace_table(receive: Callable[[], Path | None], fault: str = "") -> None:
+        desk.clear()
+        job.set(None)
+        complaint.set(fault)
+        table.set(receive())
+
+    @reactive.effect
+    @reactive.event(input.upload)
+    def _receive() -> None:
+        upload = input.upload()[0]
+        replace_table(partial(desk.receive, upload["datapath"], upload["name"]))
+
+    @reactive.effect
+    @reactive.event(input.too_large)
+    def _refuse() -> None:
+        replace_table(lambda: None, TOO_LARGE)
+
+    @in_background
+    def read() -> Callable[[], TagList]:
+        path = table()
+        if path is None:
+            return _invitation
+        return partial(reading_view, path, input.levels(), input.sheet().strip())
+
+    @reactive.effect
+    @reactive.event(input.impute)
+    def _start() -> None:
+        path = table()
+        if path is None or (desk.job and desk.job.running):
+            return
+        try:
+            desk.start(path, _options(input))
+            complaint.set("")
+        except InputError as error:
+            complaint.set(str(error))
+        job.set(desk.job)
+
+    @reactive.effect
+    @reactive.event(input.cancel)
+    def _cancel() -> None:
+        if desk.job:
+            desk.job.cancel()
+
+    @reactive.effect(priority=1)
+    def _watch() -> None:
+        current = job()
+        busy = current is not None and current.running
+        running.set(busy)
+        if busy:
+            reactive.invalidate_later(_POLL_SECONDS)
+
+    @render.ui
+    def reading() -> TagChild:
+        return shown(read())
+
+    @render.ui
+    def controls() -> TagChild:
+        if running():
+            return _button("cancel", "Cancel", "btn-outline-danger")
+        readable = table() is not None and not read().error
+        return _button("impute", "Run the imputation", "btn-primary") if readable else None
+
+    @render.ui
+    def complaints() -> TagChild:
+        return refusal(complaint())
+
+    @render.ui
+    def imputation() -> TagChild:
+        current = job()
+        if current is None:
+            return None
+        if running():
+            reactive.invalidate_later(_POLL_SECONDS)
+            return progress_view(current)
+        if current.finished:
+            return results_view(current, lambda name: f"{files}&job={current.folder.name}&name={name}")
+        return notice("note", ["The fit was cancelled."]) if current.cancelled else refusal(current.failure())
+
+
+def _invitation() -> TagList:
+    return TagList(tags.h2("Impute the gaps in your own table"), hint("Upload a table to begin."))
+
+
+def _button(name: str, label: str, look: str) -> TagChild:
+    return tags.button(label, type="button", data_event=name, class_=f"btn {look}")
+
+
+def _options(input: Inputs) -> list[str]:
+    """Each in one word with its value, so that no value can pass for an option."""
+    options = [f"--levels={input.levels()}", f"--priors={input.priors()}"]
+    if sheet := input.sheet().strip():
+        options.append(f"--sheet={sheet}")
+    for name, (label, whole) in _SAMPLER.items():
+        if input[name]().strip():
+            value = read_number(label, input[name]())
+            if whole and value % 1:
+                raise InputError(f"{label}: {value:g} is not a whole number.")
+            options.append(f"--{name.replace('_', '-')}={int(value) if whole else value}")
+    return options

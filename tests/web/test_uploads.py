@@ -1,0 +1,121 @@
+"""Uploading and imputing a table in a browser."""
+
+import io
+import json
+import signal
+from pathlib import Path
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from lhbayes.tables.files import MAX_BYTES
+
+TUNA = (Path(__file__).parents[2] / "data" / "simulated_tuna.csv").read_text()
+MARKUP = "<i id=typed>Ocean</i>"
+
+
+def upload(page, name, text):
+    page.get_by_role("tab", name="Your own table").click()
+    page.set_input_files("#upload", {"name": name, "mimeType": "text/csv", "buffer": text.encode()})
+
+
+def start_long_fit(page, name):
+    upload(page, name, TUNA)
+    page.fill("#tune", "50000")
+    page.get_by_role("button", name="Run the imputation").click()
+    expect(page.locator("#imputation [role=progressbar]")).to_be_visible()
+
+
+def test_a_table_is_read_fitted_marked_and_kept_from_other_visitors(visit, save, server, until):
+    page = visit()
+    upload(page, "mine.csv", TUNA.replace("Western Atlantic", MARKUP))
+    expect(page.locator("#reading")).to_contain_text("mine.csv: 204 records of 23 groups")
+    expect(page.locator("#reading")).to_contain_text("SIMULATED DATA")
+    page.fill("#draws", "40")
+    page.fill("#tune", "60")
+    page.get_by_role("button", name="Run the imputation").click()
+    expect(page.locator("#imputation")).to_contain_text("of 5.")
+
+    verdict = page.locator("#imputation .verdict [role=alert]")
+    expect(verdict).to_contain_text("SIMULATED DATA. NOT CONVERGED", timeout=600_000)
+    expect(page.locator("#imputation")).to_contain_text("draws 40; tune 60")
+    expect(page.locator("#imputation tbody tr").first).to_contain_text(MARKUP)
+    assert page.locator("#typed").count() == 0
+    imputed = pd.read_csv(io.StringIO(save(page, "Download imputed.csv")))
+    assert len(imputed.groupby(["species", "population"])) == 23
+    assert json.loads(save(page, "Download diagnostics.json"))["converged"] is False
+    with page.expect_popup() as popup:
+        page.get_by_role("link", name="Open the report").click()
+    report = popup.value
+    expect(report.locator("body")).to_contain_text("NOT CONVERGED")
+    assert report.locator("#typed").count() == 0
+
+    other = visit()
+    other.get_by_role("tab", name="Your own table").click()
+    expect(other.locator("#reading")).to_contain_text("Upload a table to begin")
+    upload(other, "theirs.csv", TUNA)
+    expect(other.locator("#reading")).to_contain_text("theirs.csv")
+    assert "mine.csv" not in other.content()
+    assert "theirs.csv" not in page.content()
+
+    assert server.files("mine.csv")
+    page.close()
+    until(lambda: not server.files("mine.csv") and not server.files("fit.nc"))
+    assert not other.request.get(report.url).ok
+
+
+def test_the_page_answers_during_a_fit_which_ends_on_cancel_or_leaving(page, server, until):
+    start_long_fit(page, "long.csv")
+    (fit,) = server.fits()
+    page.get_by_role("tab", name="Look up a fish").click()
+    page.get_by_role("button", name="Gadus morhua").click()
+    expect(page.locator("#traits h2")).to_have_text("Gadus morhua")
+    assert fit.is_running()
+
+    page.get_by_role("tab", name="Your own table").click()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#imputation")).to_have_text("The fit was cancelled.")
+    assert not fit.is_running()
+
+    page.get_by_role("button", name="Run the imputation").click()
+    (fit,) = until(server.fits)
+    page.close()
+    until(lambda: not fit.is_running() and not server.files("long.csv"))
+
+
+def test_stopping_the_server_ends_its_fits_and_tells_the_page(visit, start_server):
+    own = start_server()
+    page = visit(own)
+    start_long_fit(page, "long.csv")
+    (fit,) = own.fits()
+    own.process.send_signal(signal.SIGINT)
+    assert own.process.wait(120) == 0
+    assert not fit.is_running()
+    assert not own.files("long.csv")
+    assert "Traceback" not in own.log.read_text()
+    expect(page.get_by_text("The connection to lhbayes is lost")).to_be_visible()
+
+
+def test_what_cannot_be_fitted_is_told_in_sentences(page, server, tmp_path):
+    run = page.get_by_role("button", name="Run the imputation")
+    upload(page, "<u>.csv", f"species,k,Tmax\nFictus albus,0.2,{MARKUP}\nFictus niger,-1,9\n")
+    faults = page.locator("#reading [role=alert] p")
+    expect(faults).to_contain_text([f'_u_.csv, row 2, column "Tmax": "{MARKUP}"', 'row 3, column "k"'])
+    expect(run).to_have_count(0)
+    assert page.locator("#typed").count() == 0
+
+    upload(page, "good.csv", TUNA)
+    page.fill("#draws", "1.5")
+    run.click()
+    expect(page.locator("#complaints")).to_have_text("Draws: 1.5 is not a whole number.")
+    page.fill("#draws", "2")
+    run.click()
+    expect(page.locator("#imputation [role=alert]")).to_contain_text("draws")
+
+    expect(page.get_by_text("up to 50 MB")).to_be_visible()
+    with (large := tmp_path / "large.csv").open("wb") as file:
+        file.truncate(MAX_BYTES + 1)
+    page.set_input_files("#upload", large)
+    expect(page.locator("#complaints")).to_contain_text("larger than 50 MB")
+    expect(run).to_have_count(0)
+    assert not server.files("large.csv") + server.files("good.csv")
