@@ -9,7 +9,7 @@ import xarray as xr
 from lhbayes.errors import InputError, check_interval, suggest
 from lhbayes.inference.imputation import reported_nodes
 from lhbayes.inference.latent import flat
-from lhbayes.models.design import Design
+from lhbayes.models.design import STOCK_TRAITS, Design
 from lhbayes.models.spec import Spec
 from lhbayes.tree.plan import Floats
 
@@ -107,11 +107,16 @@ class _Analyst:
         )
 
     def growth_slope(self) -> pd.DataFrame:
-        """The ratio of the loadings of log K and log L∞, both ways up, on the axis that holds most of L∞."""
-        values, vectors = self._eigen()
+        """The ratio of the loadings of log K and log L∞, both ways up, on the axis that holds most of L∞.
+
+        Axes of similar length swap places between draws, so each draw finds its own. The stock-recruit traits
+        are left out: their ill-known variances would turn the axes.
+        """
+        n = len(self.names) - len(STOCK_TRAITS) * (self.design.stocks is not None)
+        values, vectors = np.linalg.eigh(self.covariance[:, :-1, :n, :n].sum(axis=1))
         k, linf = (vectors[:, self.names.index(name)] for name in ("k", "linf"))
-        axis = (values * linf**2).mean(axis=0).argmax()
-        slope = k[:, axis] / linf[:, axis]
+        chosen = np.arange(len(values)), (values * linf**2).argmax(axis=1)
+        slope = k[chosen] / linf[chosen]
         return self._table(
             np.column_stack([slope, 1 / slope]), slope=["log k per log linf", "log linf per log k"]
         )
