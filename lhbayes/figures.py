@@ -10,11 +10,13 @@ from lhbayes.report.ellipses import plot_ellipses, plot_lineage
 from lhbayes.report.evolution import plot_axes, plot_growth, plot_ratios, plot_variance
 from lhbayes.report.groups import plot_availability, plot_forest
 from lhbayes.report.recruitment import plot_recruitment, plot_residuals, plot_steepness
+from lhbayes.report.scores import plot_calibration, plot_validation
 from lhbayes.report.tradeoffs import plot_effects, plot_tradeoffs
 
 __all__ = [
     "plot_availability",
     "plot_axes",
+    "plot_calibration",
     "plot_chains",
     "plot_effects",
     "plot_ellipses",
@@ -28,6 +30,7 @@ __all__ = [
     "plot_spr",
     "plot_steepness",
     "plot_tradeoffs",
+    "plot_validation",
     "plot_variance",
     "plot_yield",
 ]

@@ -51,7 +51,7 @@ def plain(text: object, most: int = 200) -> str:
 
 
 def folded(text: object, width: int) -> str:
-    return "\n".join(map(plain, wrap(str(text), width, max_lines=3, placeholder="…")))
+    return "\n".join(map(plain, wrap(str(text), width, max_lines=3, placeholder="…", break_long_words=False)))
 
 
 def margin_for(labels: Iterable[str]) -> float:
@@ -110,8 +110,9 @@ class Canvas:
         self._size = width, self._top + rows * height + (rows - 1) * gaps[1] + bottom
         self._panel = (width - left - right - (self.columns - 1) * gaps[0]) / self.columns, height
         self._left, self._gaps = left, gaps
-        self.figure = Figure(figsize=self._size, layout="none", facecolor="white")
-        words = {"size": 11, "weight": "bold", "va": "top", "parse_math": False}
+        self.figure = Figure(figsize=self._size, facecolor="white")
+        self.figure.set_layout_engine("none")
+        words: dict[str, Any] = {"size": 11, "weight": "bold", "va": "top", "parse_math": False}
         if warnings:
             self.figure.text(*self._at(0.15, 0.1), " · ".join(warnings), color=ALARM, **words)
         self.figure.text(*self._at(0.15, self._head), heading, **words)
@@ -133,9 +134,9 @@ class Canvas:
         axes = self.figure.add_axes((*corner, width / self._size[0], height / self._size[1]))
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=FONT, length=2.5, pad=2)
-        for axis in (axes.xaxis, axes.yaxis):
+        for axis, most in ((axes.xaxis, 1.5 * width), (axes.yaxis, 2 * height)):
             axis.label.set_fontsize(FONT + 0.5)
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(int(np.clip(most, 4, 10)), steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(tick_text))
         if title:
             # A given y spares matplotlib from measuring every tick to place the title.
@@ -143,7 +144,7 @@ class Canvas:
         return axes
 
 
-def symbol(label: str, colour: str, *, marker: str = "o", line: str = "", hollow: bool = False) -> Line2D:
+def symbol(label: str, colour: str, *, marker: str = "o", line: Any = "", hollow: bool = False) -> Line2D:
     """An entry for a canvas's key."""
     face = "white" if hollow else colour
     return Line2D([], [], color=colour, marker=marker, linestyle=line, mfc=face, markersize=4.5, label=label)
@@ -165,7 +166,8 @@ class _RoundLogLocator(Locator):
     def __call__(self) -> Any:
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
         if high < 4 * low:
-            return MaxNLocator(self._most - 1, steps=[1, 2, 5, 10]).tick_values(low, high).clip(low / 2)
+            even = MaxNLocator(self._most - 1, steps=[1, 2, 5, 10]).tick_values(low, high)
+            return [tick for tick in even if tick > 0]
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
         for steps in ((1, 2, 5), (1, 3), (1,)):
             ticks = np.outer(decades, steps).ravel()

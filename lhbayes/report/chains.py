@@ -69,5 +69,8 @@ def plot_chains(fit: "Fit", *, quantities: Sequence[str] | None = None) -> Figur
         ranks.axhline(1, color="0.2", linewidth=0.7, linestyle="--")
         ranks.set(xlim=(0, 1), ylim=(0, max(2, 1.05 * np.max(heights))), yticks=[])
         for axes, label in ((trace, "Draw"), (ranks, "Rank among all draws, as a fraction")):
-            axes.set(**{"xlabel": label} if row == len(names) - 1 else {"xticks": []})
+            if row == len(names) - 1:
+                axes.set_xlabel(label)
+            else:
+                axes.set_xticks([])
     return canvas.figure

@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from lhbayes.advice.assumptions import ASSUMABLE
 from lhbayes.advice.points import ReferencePoints
+from lhbayes.report.canvas import prediction_cautions
 
 _INK = "#1f5f8b"
 
@@ -17,10 +18,9 @@ _INK = "#1f5f8b"
 def _canvas(points: ReferencePoints, subject: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.subplots()
-    mark = "" if points.prediction.converged else " (NOT CONVERGED)"
-    axes.set_title(
-        textwrap.fill(f"{points.prediction.taxon}: {subject}{mark}", 65), loc="left", parse_math=False
-    )
+    title = textwrap.wrap(f"{points.prediction.taxon}: {subject}", 65)
+    cautions = " · ".join(prediction_cautions([points.prediction]))
+    axes.set_title("\n".join(filter(None, [cautions, *title])), loc="left", parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

@@ -57,11 +57,9 @@ def picture(figure: Figure, caption: str) -> Picture:
         # A name in a script that the font lacks is drawn as boxes. The report's tables spell it in full.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         canvas.draw()
-    # A palette makes the file a third of the size, and is quicker to compress.
+    # A palette more than halves the size of the file.
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
-    indexed = image.quantize(method=Image.Quantize.FASTOCTREE)
-    indexed.putpalette([255 if value > 251 else value for value in indexed.getpalette() or []])
-    indexed.save(buffer, "png")
+    image.quantize().save(buffer, "png")
     figure.clear()
     return Picture(caption, base64.b64encode(buffer.getvalue()).decode())
 

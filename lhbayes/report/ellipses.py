@@ -45,8 +45,8 @@ def _draw(
     ]
     alone = len(pairs) == 1
     canvas = cv.Canvas(
-        title, cautions, len(pairs), columns=3, width=6.4 if alone else cv.WIDTH, height=3.8 if alone else 2.5,
-        key=key, key_columns=2 if alone else 3,
+        title, cautions, len(pairs), columns=3, width=6.4 if alone else cv.WIDTH, key=key,
+        height=3.8 if alone else 2.5, key_columns=2 if alone else 3,
     )  # fmt: skip
     for index, (i, j) in enumerate(pairs):
         axes, x, y = canvas.panel(index), traits[i], traits[j]

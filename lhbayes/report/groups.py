@@ -1,6 +1,7 @@
 """Figures with a row for each population or species: what was measured, and what was imputed."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +41,7 @@ def group_rows(fit: "Fit", groups: Sequence[str] | None = None) -> pd.DataFrame:
     if groups is not None:
         names = dict.fromkeys([*(name for path in paths for name in path), *rows["label"]])
         wanted = set(cv.choose(groups, list(names), "group"))
-        rows = rows[rows["label"].isin(wanted) | [not wanted.isdisjoint(path) for path in paths]]
+        rows = rows[~rows["path"].map(wanted.isdisjoint) | rows["label"].isin(wanted)]
     return rows.sort_values(["block", "path"])
 
 
@@ -56,7 +57,7 @@ def _divide(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
     """Rule off the blocks, and name them on the right."""
     blocks, place = rows["block"].to_numpy(), axes.get_yaxis_transform()
     edges = [0, *np.flatnonzero(blocks[1:] != blocks[:-1]) + 1, len(rows)]
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in pairwise(edges):
         if start:
             axes.axhline(start - 0.5, color="0.25", linewidth=0.7)
         if named and blocks[start]:
@@ -75,10 +76,10 @@ def draw_availability(fit: "Fit", rows: pd.DataFrame) -> Figure:
     design, labels = fit._design, [cv.plain(label, _LABEL_LENGTH) for label in rows["label"]]
     counts, left, n = design.counts[rows["node"]], max(cv.margin_for(labels), 1.0), len(design.traits)
     gap = to_rgba(cv.ORANGE, 0.25)
-    width = max(cv.WIDTH, left + 0.4 + 0.8 * n)
+    width = max(cv.WIDTH, left + 0.4 + 0.85 * n)
     canvas = cv.Canvas(
         "Number of values of each trait", cv.fit_cautions(fit), height=_ROW_HEIGHT * (len(rows) + 0.2),
-        width=width, left=left, right=max(0.4, width - left - 1.1 * n), top=0.4, bottom=0.15,
+        width=width, left=left, right=max(0.4, width - left - 1.1 * n), top=0.45, bottom=0.15,
         key=[Patch(color=gap, label="no data, so imputed")],
     )  # fmt: skip
     axes, norm = canvas.panel(), LogNorm(0.4, max(3 * counts.max(), 30))
@@ -89,7 +90,7 @@ def draw_availability(fit: "Fit", rows: pd.DataFrame) -> Figure:
         count = counts[row, column]
         ink = "white" if norm(count) > 0.6 else "black"
         axes.text(column, row, count, ha="center", va="center_baseline", size=cv.FONT - 1, color=ink)
-    axes.set_xticks(range(n), [cv.folded(cv.label_of(trait), 15) for trait in design.traits])
+    axes.set_xticks(range(n), [cv.folded(cv.label_of(trait), 13) for trait in design.traits])
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     cv.name_rows(axes, len(rows), labels)

@@ -1,7 +1,7 @@
 """The method in words, from the settings with which a fit was made."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lhbayes.report.canvas import label_of, percent
 from lhbayes.report.document import Block, Table
@@ -39,20 +39,20 @@ def references(fit: "Fit") -> list[Block]:
 def method(fit: "Fit", interval: float) -> list[Block]:
     model = _tradeoff(fit) if fit._spec.model == "tradeoff" else _taxonomic(fit)
     links = [[label_of(trait), trait.name, trait.unit, _link(trait)] for trait in fit._design.traits]
-    settings = [[key, json.dumps(value, ensure_ascii=False)] for key, value in _flatten(fit.settings)]
+    # The data's paths are left out, because they would tell a reader about the author's computer.
+    settings = [
+        [key, json.dumps(value, ensure_ascii=False)]
+        for key, value in fit.settings.items()
+        if value and key not in ("data", "validation")
+    ]
     return [
         *model,
         *_recruitment(fit),
         *_errors(fit),
         _computation(fit, interval),
         Table("The scale on which each trait is modelled.", ["Trait", "Name", "Unit", "Link"], links, 4),
-        Table("The settings, as a run file would give them.", ["Key", "Value"], settings, 2),
+        Table("The run's settings, with every default filled in.", ["Key", "Value"], settings, 2),
     ]
-
-
-def _flatten(settings: dict[str, Any]) -> list[tuple[str, Any]]:
-    """The data's paths are left out, because they would tell a reader about the author's computer."""
-    return [(key, value) for key, value in settings.items() if value and key != "data"]
 
 
 def _link(trait: Trait) -> str:

@@ -17,6 +17,7 @@ from lhbayes.report.ellipses import draw_lineage
 from lhbayes.report.groups import draw_availability, draw_forest, group_rows
 from lhbayes.report.method import method, references
 from lhbayes.report.tradeoffs import MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
+from lhbayes.tables.observations import Observations, StockSeries
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
@@ -48,7 +49,10 @@ def render_report(fit: "Fit", *, interval: float = 0.95) -> str:
     }
     sections = [(heading, _gather(heading, part)) for heading, part in parts.items()]
     title = fit._spec.title or _TITLES[fit._spec.model]
-    return render(title, report.scope(), fit.diagnose().verdict, fit_cautions(fit), sections)
+    diagnosis = fit.diagnose()
+    doubts = ", ".join(each.check for each in diagnosis.findings if each.status == "warning")
+    verdict = diagnosis.verdict + f" See the warnings below: {doubts}." * bool(doubts)
+    return render(title, report.scope(), verdict, fit_cautions(fit), sections)
 
 
 def _gather(heading: str, part: Callable[[], Iterator[Block]]) -> list[Block]:
@@ -75,6 +79,7 @@ class _Report:
     def __init__(self, fit: "Fit", interval: float) -> None:
         self.fit, self.interval, self.design = fit, interval, fit._design
         self.tradeoff, self.analyses = fit._spec.model == "tradeoff", offered_analyses(fit._spec, fit._design)
+        self.sources: list[Observations | StockSeries] = [fit.observations, *filter(None, [fit.stocks])]
         self.all_groups = group_rows(fit)
         self.counts = self.design.counts[self.all_groups["node"]]
         self.level = self.design.hierarchy.levels[len(self.all_groups["path"].iloc[0]) - 1]
@@ -90,7 +95,7 @@ class _Report:
         return self.all_groups[self.all_groups.index.isin(best)]
 
     def scope(self) -> str:
-        sources = [each.origin for each in (self.fit.observations, self.fit.stocks) if each and each.origin]
+        sources = [each.origin for each in self.sources if each.origin]
         values = np.count_nonzero(~np.isnan(self.design.values[self.design.row >= 0]))
         series = "" if self.fit.stocks is None else f" Stock-recruit series: {len(self.fit.stocks.stocks):,}."
         return (
@@ -103,7 +108,7 @@ class _Report:
         yield tables.findings(self.fit)
 
     def data(self) -> Iterator[Block]:
-        for source in filter(None, (self.fit.observations, self.fit.stocks)):
+        for source in self.sources:
             if source.credit:
                 yield f"Source of {source.origin}: {source.credit}"
             yield from source.notes[:MOST_NOTES]
@@ -111,8 +116,9 @@ class _Report:
                 yield f"{len(source.notes) - MOST_NOTES:,} further notes are kept in fit.nc."
         if len(self.groups) < len(self.all_groups):
             yield (
-                f"Figures and tables with a row for each {self.level} show the {len(self.groups)} best measured "
-                f"of {len(self.all_groups):,}. The others are less certain; imputed.csv has them all."
+                f"Figures and tables with a row for each {self.level} show the {len(self.groups)} best "
+                f"measured of {len(self.all_groups):,}. The others are less certain; imputed.csv has them "
+                "all."
             )
         for page in _pages(len(self.groups), 60):
             yield picture(draw_availability(self.fit, self.groups[page]), "The data behind each estimate.")
@@ -121,8 +127,8 @@ class _Report:
         summary = self.fit.summary(interval=self.interval)
         names = list(summary["trait"].unique())
         caption = (
-            "Each group's mean, beside the values that studies reported. An interval is for the mean, so single "
-            "studies may well lie outside it."
+            "Each group's mean, beside the values that studies reported. An interval is for the mean, so "
+            "single studies may well lie outside it."
         )
         for page in _pages(len(self.groups), 56):
             rows = self.groups[page]
@@ -154,8 +160,9 @@ class _Report:
         yield tables.variance(fit, interval)
         if len(self.design.traits) > 1:
             caption = (
-                "The axes of the covariance of a fish about which nothing is known. Traits are on their link "
-                "scales and are not standardised, so one with a wide range, such as temperature, takes an axis."
+                "The axes of the covariance of a fish about which nothing is known. Traits are on their "
+                "link scales and are not standardised, so one with a wide range, such as temperature, takes "
+                "an axis."
             )
             yield picture(evolution.plot_axes(fit, interval=interval), caption)
             yield tables.axes(fit, interval)
@@ -167,8 +174,9 @@ class _Report:
             yield picture(draw_lineage(fit, node, None, interval), caption)
         if "growth_slope" in self.analyses:
             caption = (
-                "The slope is the ratio of the loadings of log K and log L∞ on the axis that holds most of "
-                "L∞'s variance. It is drawn through the points' centre, and is not a regression on them."
+                "The slope is the ratio of the loadings of log K and log L∞ on the life-history axis that "
+                "holds most of L∞'s variance. It is drawn through the points' centre, and is not a "
+                "regression on them."
             )
             yield picture(evolution.plot_growth(fit, interval=interval), caption)
             yield tables.slopes(fit, interval)
@@ -184,7 +192,7 @@ class _Report:
         yield picture(recruitment.plot_steepness(fit, interval=self.interval), caption)
         yield tables.stocks(fit, self.interval)
         if len(names) > MOST_STOCKS:
-            yield f"The first {MOST_STOCKS} of {len(names):,} stocks are drawn. lhbayes.figures draws any other."
+            yield f"Only the first {MOST_STOCKS} stocks are drawn here. lhbayes.figures draws any other."
         pages = [names[start : start + 24] for start in range(0, min(len(names), MOST_STOCKS), 24)]
         for page in pages:
             figure = recruitment.plot_recruitment(fit, stocks=page, interval=self.interval)
@@ -197,7 +205,7 @@ class _Report:
         if not self.fit.diagnose().quick:
             caption = (
                 "The quantities with the worst R-hat and ESS, then the slowest of each other kind: imputed "
-                "values, stocks' latent traits, effects and means (root). Chains that agree overlap on the left, "
-                "and follow the dashed line on the right."
+                "values, stocks' latent traits, effects and means (root). Chains that agree overlap on the "
+                "left, and follow the dashed line on the right."
             )
             yield picture(plot_chains(self.fit), caption)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lhbayes.inference.diagnostics import OUTLIER_SDS
+from lhbayes.inference.diagnostics import OUTLIER_SDS, Finding
 from lhbayes.report.canvas import known_traits, label_of, percent
 from lhbayes.report.document import Block, Cell, Table, decimals, number
 from lhbayes.report.tradeoffs import contrasts
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
 
 MOST_OUTLIERS, TRAITS_ACROSS = 40, 8
+Rows = list[list[str | Cell]]
 
 
 def _estimate(row: Any, form: Any = number, style: str = "") -> Cell:
@@ -25,12 +26,18 @@ def _estimates(fit: "Fit", interval: float) -> str:
     return "Values at the optimum" if fit.diagnose().quick else f"Medians and {percent(interval)} intervals"
 
 
+def _explanation(finding: Finding) -> str:
+    if finding.status == "ok":
+        return f"What a fault here would mean: {finding.meaning}"
+    return f"{finding.meaning} Remedy: {finding.remedy}"
+
+
 def findings(fit: "Fit") -> Table:
-    rows: list[list[str | Cell]] = [
+    rows: Rows = [
         [
             each.check,
             Cell(each.status, style=each.status),
-            Cell(each.finding, each.meaning + (f" Remedy: {each.remedy}" if each.status != "ok" else "")),
+            Cell(each.finding, _explanation(each)),
         ]
         for each in fit.diagnose().findings
     ]
@@ -40,9 +47,11 @@ def findings(fit: "Fit") -> Table:
 
 def outliers(fit: "Fit") -> list[Block]:
     table, known, levels = fit.diagnose().outliers, known_traits(fit), fit.observations.levels[-2:]
+    if not fit.observations.traits:
+        return []
     if table.empty:
         return [f"No value lies over {OUTLIER_SDS:g} SDs from what the other records predict."]
-    rows = [
+    rows: Rows = [
         [*(x[level] for level in levels), x["source"], known[x["trait"]].title, str(x["row"]),
          f"{x['value']:,.10g}" if abs(x["value"]) >= 1000 else f"{x['value']:.4g}", decimals(x["score"], 1)]
         for x in table.head(MOST_OUTLIERS).to_dict("records")
@@ -66,10 +75,11 @@ def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: f
     }
     level = fit._design.hierarchy.levels[len(groups["path"].iloc[0]) - 1]
     caption = (
-        f"Medians and {percent(interval)} intervals of each {level}'s mean. Cells in italics on orange have no "
-        "data of their own"
-        + ("; those on purple are derived from other traits." if "derived" in set(summary["status"]) else ".")
-    ).replace("species's", "species'")
+        f"Medians and {percent(interval)} intervals of the mean of each {level}. Cells in italics on orange "
+        "have no data of their own."
+        + " Those on purple are derived from other traits."
+        * ("derived" in set(summary["status"]))
+    )
     across = -(-len(names) // -(-len(names) // TRAITS_ACROSS))
     return [
         Table(
@@ -83,7 +93,7 @@ def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: f
 
 def correlations(fit: "Fit", interval: float) -> Table:
     known = known_traits(fit)
-    rows: list[list[str | Cell]] = [
+    rows: Rows = [
         [label_of(known[x.trait]), label_of(known[x.other_trait]), decimals(x.observed), decimals(x.imputed),
          decimals(x.median), f"{decimals(x.lower)} to {decimals(x.upper)}"]
         for x in fit.analysis("correlations", interval=interval).itertuples()
@@ -99,7 +109,7 @@ def correlations(fit: "Fit", interval: float) -> Table:
 
 def effects(fit: "Fit", interval: float) -> Table:
     table, words = fit.analysis("effects", interval=interval), contrasts(fit)
-    rows = [
+    rows: Rows = [
         [words[term], *(_estimate(row, decimals) for row in part.itertuples())]
         for term, part in table.groupby("term", sort=False)
     ]
@@ -111,7 +121,7 @@ def axes(fit: "Fit", interval: float) -> Table:
     table = fit.analysis("axes", interval=interval)
     parts = [list(part.itertuples()) for _, part in table[table["axis"] <= 4].groupby("axis")]
     labels = ["Eigenvalue", "Share of variance", *map(label_of, fit._design.traits)]
-    rows = [
+    rows: Rows = [
         [label, *(_estimate(part[i], lambda value: decimals(value, 3)) for part in parts)]
         for i, label in enumerate(labels)
     ]
@@ -121,7 +131,7 @@ def axes(fit: "Fit", interval: float) -> Table:
 
 def variance(fit: "Fit", interval: float) -> Table:
     table, known = fit.analysis("variance", interval=interval), known_traits(fit)
-    rows = [
+    rows: Rows = [
         [label_of(known[name]), *map(_estimate, part.itertuples())]
         for name, part in table.groupby("trait", sort=False)
     ]
@@ -132,8 +142,11 @@ def variance(fit: "Fit", interval: float) -> Table:
 def slopes(fit: "Fit", interval: float) -> Table:
     table = fit.analysis("growth_slope", interval=interval)
     labels = "log K for each unit of log L∞", "log L∞ for each unit of log K"
-    rows = [[label, _estimate(x, decimals)] for label, x in zip(labels, table.itertuples(), strict=True)]
-    caption = f"The ratio of the two loadings, both ways up. {_estimates(fit, interval)}."
+    rows: Rows = [
+        [label, _estimate(x, decimals)] for label, x in zip(labels, table.itertuples(), strict=True)
+    ]
+    caption = f"The ratio of the two loadings, both ways up. {_estimates(fit, interval)}. By the loadings in "
+    caption += "their Table 2, the −1.24 of Thorson et al. (2017) corresponds to the second."
     return Table(caption, ["Slope", "Estimate"], rows)
 
 
@@ -141,7 +154,7 @@ def stocks(fit: "Fit", interval: float) -> Table:
     table, known = fit.analysis("stocks", interval=interval), known_traits(fit)
     names = "steepness", "sigma_r", "rho_r", "fmsy_over_m", "fmsy"
     cells = {(row.stock, row.trait): _estimate(row) for row in table.itertuples()}
-    rows = [
+    rows: Rows = [
         [stock, species, *(cells.get((stock, name), "–") for name in names)]
         for stock, species in table[["stock", "species"]].drop_duplicates().itertuples(index=False)
     ]

@@ -89,9 +89,9 @@ def plot_effects(fit: "Fit", *, interval: float = 0.95) -> Figure:
 
 def contrasts(fit: "Fit") -> dict[str, str]:
     """What each term compares: a category with the first in alphabetical order, or one SD of a number."""
-    table, words = fit.observations.table, {}
+    words: dict[str, str] = {}
     for name in fit.observations.covariates:
-        first, *others = sorted(set(table[name]))
+        first, *others = sorted(set(fit.observations.table[name]))
         words |= {f"{name}: {value}": f"{name}: {value} against {first}" for value in others}
         words[name] = f"{name}: one SD higher"
     return {term: words[term] for term in fit._design.terms}
