@@ -34,9 +34,11 @@ def plot_chains(fit: "Fit", *, quantities: Sequence[str] | None = None) -> Figur
     """
     if fit.diagnose().quick:
         raise InputError("A quick fit stops at the optimum, so it has no chains. Run the full sampler.")
-    table = fit.diagnose().quantities.set_index("quantity")
+    table, draws = fit.diagnose().quantities.set_index("quantity"), reviewed_draws(fit.posterior)
+    labels = draws["quantity"].to_numpy().tolist()
+    table = table[table.index.isin(labels)]
     asked = _telling_quantities(table) if quantities is None else quantities
-    names, draws = cv.choose(asked, list(table.index), "quantity"), reviewed_draws(fit.posterior)
+    names = cv.choose(asked, list(table.index), "quantity")
     n_chains, n_draws = draws.shape[:2]
     colours = [cv.PALETTE[chain % len(cv.PALETTE)] for chain in range(n_chains)]
     diverged = np.nonzero(fit.data["sample_stats"]["diverging"].to_numpy())[1]
@@ -46,7 +48,6 @@ def plot_chains(fit: "Fit", *, quantities: Sequence[str] | None = None) -> Figur
         "Traces and ranks of the chains", cv.fit_cautions(fit), 2 * len(names), columns=2, height=0.8,
         left=0.6, top=0.35, gaps=(0.3, 0.47), key=key, key_columns=5,
     )  # fmt: skip
-    labels = draws["quantity"].to_numpy().tolist()
     for row, name in enumerate(names):
         values, measures = draws.to_numpy()[..., labels.index(name)], table.loc[name]
         trace = canvas.panel(2 * row, cv.folded(name, 62))
