@@ -15,7 +15,7 @@ from lhbayes.web.question import MEASURABLE, Question
 from lhbayes.web.search import Catalogue, Suggestion
 from lhbayes.web.traits import ellipses_view, lineage_of, traits_view
 
-_EXAMPLES = ("Lutjanus campechanus", "Gadus morhua", "Carcharhinus")
+_EXAMPLES = ("Lutjanus campechanus", "Gadus morhua", "Sebastes")
 
 
 def serve_fishes(input: Inputs, catalogue: Catalogue) -> None:

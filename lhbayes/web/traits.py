@@ -13,7 +13,7 @@ from lhbayes.web.question import Question
 from lhbayes.web.search import Catalogue
 
 _COLUMNS = {"atlas": "Atlas", "local": "With your values", "stepwise": "Stepwise"}
-_ORIGINS = {"atlas": "model", "given": "your value"}
+_ORIGINS = {"atlas": "model", "given": "you"}
 
 
 def lineage_of(question: Question, catalogue: Catalogue) -> dict[str, str]:
@@ -40,7 +40,8 @@ def traits_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
         _table(columns, prediction),
         hint(
             "Medians, with 95% intervals. Lengths are total lengths. Records are those of this taxon: "
-            "a trait with none is predicted from relatives and from the other traits."
+            "a trait with none is predicted from relatives and from the other traits. F at MSY here "
+            "ignores growth and selectivity, and can be several times that under Reference points."
         ),
         tags.div(
             download("Download draws", prediction, f"{of}-draws.csv", prediction.draws()),
@@ -55,6 +56,9 @@ def traits_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
 
 def _table(columns: dict[str, Prediction], prediction: Prediction) -> Tag:
     summaries = {kind: each.summary().set_index("trait") for kind, each in columns.items()}
+    if "stepwise" in summaries:
+        # Its lmax is a 99th percentile, which is not the atlas's record length.
+        summaries["stepwise"] = summaries["stepwise"].drop("lmax")
     compared = len(columns) > 1
     rows: dict[str, list[TagChild]] = {}
     for row in prediction.summary().itertuples():
