@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.advice.assumptions import ASSUMABLE, Assumed, read_assumed, scatter
-from lhbayes.errors import InputError
+from lhbayes.advice.doubts import CARTILAGINOUS, DOUBTFUL, class_of, doubts
+from lhbayes.errors import InputError, warn
 from lhbayes.fisheries.derived import AGE_AT_ZERO_LENGTH, Array
 from lhbayes.fisheries.schedules import age_at_length
 from lhbayes.prediction.draws import Prediction
@@ -48,7 +49,8 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
     # A stream of its own, or the noise here would repeat that of a prediction made with the same seed.
     rng = np.random.default_rng([seed, 1])
     x = {name: table[name].to_numpy(dtype=float) for name in table}
-    origins, notes = dict(prediction.origins), list(prediction.notes)
+    origins = dict(prediction.origins)
+    notes = [note for note in prediction.notes if not note.startswith(DOUBTFUL)]
     assumed = read_assumed(assume, len(table), rng)
     for name in assumed:
         for other in _DISPLACES.get(name, ()):
@@ -56,8 +58,12 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
     for name, (values, origin) in assumed.items():
         x[name], origins[name] = values, origin
     _check(x, prediction.taxon)
-    new = _fill(x, len(table), rng, notes, shark=prediction.query == "Shark")
-    if not prediction.converged and NOT_CONVERGED not in notes:
+    new = _fill(x, len(table), rng, notes, prediction)
+    for doubt in doubts(x, origins | new, prediction):
+        notes.append(doubt)
+        if doubt not in prediction.notes:
+            warn(doubt)
+    if not prediction.converged and not any("NOT CONVERGED" in note for note in notes):
         notes.insert(0, NOT_CONVERGED)
     return replace(
         prediction,
@@ -78,7 +84,7 @@ def _check(x: dict[str, Array], taxon: str) -> None:
 
 
 def _fill(
-    x: dict[str, Array], size: int, rng: np.random.Generator, notes: list[str], shark: bool
+    x: dict[str, Array], size: int, rng: np.random.Generator, notes: list[str], prediction: Prediction
 ) -> dict[str, str]:
     """Add to ``x`` in place, and return the origins of what was added."""
     origins = {}
@@ -117,18 +123,22 @@ def _fill(
         raise InputError(
             f"Nothing gives {' or '.join(lacking)}. Assume a value, or assume linf, as in --assume linf=120."
         )
-    mean, sd, who = (0.36, 0.20, "sharks") if shark else (0.74, 0.23, "bony fishes")
-    origin = (
-        f"default for {who}, {mean} with SD {sd} (Thorson 2020){'' if shark else '; far too high for sharks'}"
-    )
-    add(
-        "steepness",
-        scatter(TRAITS["steepness"], mean, sd, size, np.random.default_rng(rng.integers(2**62))),
-        origin,
-    )
+    if "steepness" not in x:
+        mean, sd, origin = _default_steepness(prediction)
+        own_stream = np.random.default_rng(rng.integers(2**62))
+        add("steepness", scatter(TRAITS["steepness"], mean, sd, size, own_stream), origin)
     add("sigma_r", 0.6, "default, 0.6")
     add("rho_r", 0.0, "default, 0")
     return origins
+
+
+def _default_steepness(prediction: Prediction) -> tuple[float, float, str]:
+    """The mean, SD and origin. Sharks' steepness is half that of bony fishes, so the class is looked up."""
+    found = class_of(prediction)
+    if found in CARTILAGINOUS:
+        return 0.36, 0.20, "default for sharks and their relatives, 0.36 with SD 0.2 (Thorson 2020)"
+    doubt = "" if found else "; far too high for sharks"
+    return 0.74, 0.23, f"default for bony fishes, 0.74 with SD 0.23 (Thorson 2020){doubt}"
 
 
 def below_linf(length_maturity: Array, linf: Array, notes: list[str]) -> Array:

@@ -42,6 +42,36 @@ def test_sharks_do_not_get_the_steepness_of_bony_fishes():
     assert filled.draws()["steepness"].mean() == pytest.approx(0.36, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("name", "mean", "doubted"),
+    [("Squalus acanthias", 0.36, False), ("Gadus morhua", 0.74, False), ("Fictus albus", 0.74, True)],
+)
+def test_the_default_steepness_follows_the_class_of_a_fitted_fish(tuna, name, mean, doubted):
+    filled = lhbayes.fill_traits(replace(tuna, taxon="North Sea", query=f"{name}/North Sea"))
+    assert filled.draws()["steepness"].mean() == pytest.approx(mean, abs=0.02)
+    assert ("too high for sharks" in filled.origins["steepness"]) == doubted
+
+
+def test_an_assumed_linf_below_the_length_at_maturity_is_doubted(snapper):
+    with pytest.warns(lhbayes.LhbayesWarning, match="length_maturity exceeds linf"):
+        lhbayes.fill_traits(snapper, assume={"linf": 45})
+
+
+def test_a_fish_that_would_hardly_ever_mature_is_doubted_until_its_m_is_mended():
+    with pytest.warns(lhbayes.LhbayesWarning, match="only 1.8% of unfished recruits would mature"):
+        roughy = fish(m=0.2, age_maturity=20)
+    assert sum("Doubtful" in note for note in lhbayes.reference_points(roughy).notes) == 1
+    assert not lhbayes.fill_traits(roughy, assume={"m": 0.045}).notes
+
+
+def test_a_shark_with_the_steepness_of_distant_fishes_is_doubted():
+    shark = replace(fish(), taxon="Squalus acanthias", origins={"steepness": "extrapolated"})
+    with pytest.warns(lhbayes.LhbayesWarning, match="steepness of 0.75 is high"):
+        lhbayes.fill_traits(shark)
+    assert not lhbayes.fill_traits(shark, assume={"steepness": 0.3}).notes
+    assert not lhbayes.fill_traits(replace(shark, taxon="Gadus morhua")).notes
+
+
 def test_filled_traits_are_independent_of_a_prediction_with_the_same_seed():
     x = lhbayes.fill_traits(lhbayes.stepwise("Scaridae", 40, lmax_sd=2), assume={"t0": (-0.5, 0.1)}).draws()
     assert abs(x["t0"].corr(x["lmax"])) < 0.05
