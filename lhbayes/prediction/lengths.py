@@ -22,7 +22,7 @@ _NAMES = Vocabulary(
         *(Trait(short, "cm", aliases=(f"{word} length",)) for short, word in _TYPES.items()),
     ]
 )
-_COUNTS = ("count", "counts", "frequency", "freq", "number", "n", "abundance")
+_COUNTS = ("count", "counts", "frequency", "freq", "number", "numbers", "numberoffish", "n", "abundance")
 
 
 def bootstrap_lmax(lengths: Any, size: int, rng: np.random.Generator) -> tuple[Array, str, list[str]]:
@@ -106,8 +106,13 @@ def read_lengths(table: Table) -> tuple[Array, Array, list[str]]:
         for i in np.flatnonzero(~np.isnan(values) & ~((counts >= 0) & (counts < 1e9) & (counts % 1 == 0))):
             grid.findings.fault("give a whole number of fish.", row=grid.rows[i], column=grid.header[tally])
         grid.findings.note("was read as the number of fish at each length.", column=grid.header[tally])
+    elif len(values) >= FEWEST and (steps := np.diff(values)).all() and np.allclose(steps, steps[0]):
+        grid.findings.fault(
+            'these are evenly spaced length classes, not fish. Head the numbers of fish "count".',
+            column=grid.header[column],
+        )
     grid.findings.settle()
     if gaps := int(np.isnan(values).sum()):
-        grid.findings.note(f"skipped {gaps} rows without a length.")
+        grid.findings.note(f"skipped {gaps} row{'s' * (gaps > 1)} without a length.")
     grid.note_unused([column, tally, species, unit])
     return values[~np.isnan(values)], counts[~np.isnan(values)], grid.findings.notes

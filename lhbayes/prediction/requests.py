@@ -31,6 +31,8 @@ def read_requests(table: Any, traits: Sequence[Trait]) -> Iterator[tuple[str, li
                 values[column] = heading
         except InputError as error:
             grid.findings.fault(str(error), column=title)
+    # The draws depend on the order of the given values, and must not depend on that of the columns.
+    values = dict(sorted(values.items(), key=lambda each: list(modelled).index(each[1].trait.name)))
     used = [*values, *(cvs[heading.trait.name] for heading in values.values() if heading.trait.name in cvs)]
     grid.note_unused([name, kind, *used])
     grid.findings.settle()

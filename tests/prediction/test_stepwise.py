@@ -112,6 +112,7 @@ def test_lengths_read_alike_from_a_list_a_file_in_mm_and_a_table_of_counts(tmp_p
         ({"lengths": LENGTHS[:5]}, "at least 20"),
         ({"lengths": pd.DataFrame({"weight": LENGTHS})}, "one column headed"),
         ({"lengths": pd.DataFrame({"length": [30, -2]})}, "row 2"),
+        ({"lengths": pd.DataFrame({"length": range(20, 60), "caught": 9})}, "length classes"),
         ({"lengths": pd.DataFrame({"species": ["A a", "B b"], "length": [30, 40]})}, "one species"),
     ],
 )

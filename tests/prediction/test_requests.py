@@ -1,0 +1,28 @@
+import pandas as pd
+import pytest
+
+import lhbayes
+
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("name,linf,linf_cv,max_age,length_type\nGadus morhua,110.5,0.1,20,FL\n", "utf-8"),
+        ("max_age,length_type,linf_cv,linf,name\nNA,,,,\n20,fork,0.1,110.5,Gadus morhua\n", "utf-8-sig"),
+        ("Survey\r\n\r\nSpecies;Tmax;Linf (FL, mm);linf_cv\r\nGadus morhua;20;1105,0;0,1\r\n", "utf-16"),
+    ],
+)
+def test_a_table_gives_what_its_values_give_however_it_is_saved(tmp_path, text, encoding):
+    (path := tmp_path / "fish.csv").write_bytes(text.encode(encoding))
+    expected = lhbayes.predict("Gadus morhua", given={"linf": "110.5,cv=0.1,FL", "max_age": 20}, draws=100)
+    found = lhbayes.predict_table(path, draws=100)
+    assert found["median"].tolist() == pytest.approx(expected.summary()["median"].tolist())
+
+
+def test_a_bad_cell_spoils_its_own_row_only():
+    table = pd.DataFrame({"name": ["Gadus morhua", "Gadus"], "max_age": ["8-10", "12"]})
+    found = lhbayes.predict_table(table, draws=100).set_index("row")
+    assert '"8-10" is a range' in found.loc[1, "error"]
+    assert found.loc[2].set_index("trait").loc["max_age", "median"] == 12
