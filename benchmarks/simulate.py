@@ -58,7 +58,8 @@ def fishes(rng: np.random.Generator, size: int = 400) -> pd.DataFrame:
     """Invented taxa along a size axis and a pace-of-life axis."""
     syllables = np.array(["ba", "ce", "di", "fo", "gu", "la", "mi", "no", "pu", "ra"])
     stems = np.cumsum(
-        syllables[rng.integers(0, [2, 2, 3, 2, 3], (size, 5)) + np.array([0, 2, 4, 7, 0])].astype(object), axis=1
+        syllables[rng.integers(0, [2, 2, 3, 2, 3], (size, 5)) + np.array([0, 2, 4, 7, 0])].astype(object),
+        axis=1,
     )
     endings = dict(zip(RANKS, ("ichthyes", "formes", "idae", "us", "ensis"), strict=True))
     table = pd.DataFrame({rank: "Simu" + stems[:, i] + endings[rank] for i, rank in enumerate(RANKS)})

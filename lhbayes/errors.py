@@ -20,8 +20,9 @@ def warn(message: str) -> None:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the nearest choice, or else all of them."""
     options = list(choices)
+    listed = ", ".join(options[:40]) + (" and others" if len(options) > 40 else "")
     near = get_close_matches(word, options, n=1)
-    return f'Did you mean "{near[0]}"?' if near else f"Choose from: {', '.join(options)}."
+    return f'Did you mean "{near[0]}"?' if near else f"Choose from: {listed}."
 
 
 def check_interval(interval: float) -> tuple[float, float]:

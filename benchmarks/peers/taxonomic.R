@@ -1,8 +1,6 @@
-# Times TMB on the problem in <folder>/problem.json and writes <folder>/tmb.json.
-# Usage: Rscript taxonomic.R <folder> gradient|optimum
+# Times TMB on problem.json, and writes result.json. Usage: Rscript taxonomic.R gradient|optimum
 suppressMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
-setwd(arguments[1])
 problem <- jsonlite::fromJSON("problem.json")
 invisible(compile("taxonomic.cpp", "-O2", framework = "TMBad", openmp = FALSE))
 dyn.load(dynlib("taxonomic"))
@@ -14,7 +12,7 @@ build <- function(fixed) {
 }
 seconds <- function(expression) system.time(expression)[c("elapsed", "user.self", "sys.self")]
 
-if (arguments[2] == "gradient") {
+if (arguments[1] == "gradient") {
   model <- build(problem$published)
   result <- list(log_likelihood = -as.numeric(model$fn(model$par)))
   invisible(model$gr(model$par))
@@ -31,4 +29,4 @@ if (arguments[2] == "gradient") {
   result <- list(log_likelihood = -fit$objective, seconds = time[["elapsed"]], cpu_seconds = sum(time[2:3]),
                  evaluations = unname(fit$evaluations), message = fit$message)
 }
-jsonlite::write_json(result, "tmb.json", auto_unbox = TRUE, digits = NA)
+jsonlite::write_json(result, "result.json", auto_unbox = TRUE, digits = NA)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli import advice, fitting, predicting, tables
+from lhbayes.cli import advice, fitting, predicting, serving, tables, validating
 from lhbayes.cli.output import say, show_warning
 from lhbayes.errors import InputError, LhbayesWarning
 
@@ -17,6 +17,8 @@ fitting.register(app)
 predicting.register(app)
 tables.register(app)
 advice.register(app)
+validating.register(app)
+serving.register(app)
 
 
 def _print_version(asked: bool) -> None:

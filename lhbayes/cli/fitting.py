@@ -31,6 +31,10 @@ Names = Annotated[str | None, typer.Option(help="Column names, separated by comm
 _PATIENCE = 5
 
 
+def split_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
 def demo(out: Out = Path("lhbayes-demo"), seed: Seed = None, overwrite: Overwrite = False) -> None:
     """Impute the missing traits of the 23 principal market tuna stocks, and write a report."""
     _fit_and_write(lambda: lhbayes.impute(_demo_table(), seed=seed), out, overwrite, 0.95)
@@ -73,11 +77,7 @@ def impute(
 ) -> None:
     """Fit the trade-off model to a table, and impute its gaps."""
     columns = {"traits": traits, "levels": levels, "covariates": covariates}
-    lists = {
-        name: [x.strip() for x in text.split(",") if x.strip()]
-        for name, text in columns.items()
-        if text is not None
-    }
+    lists = {name: split_names(text) for name, text in columns.items()}
     sampler = dict(
         seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend
     )

@@ -53,3 +53,14 @@ def convergence_measures(draws: xr.DataArray) -> xr.Dataset:
             "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"],
         }
     )
+
+
+def pareto_smoothed(log_likelihood: Any) -> tuple[Any, Any]:
+    """Log importance weights for leaving out each row's value, and each row's Pareto k. Draws run along
+    rows."""
+    with warnings.catch_warnings(action="ignore"):
+        if hasattr(arviz, "psislw"):
+            return arviz.psislw(-log_likelihood)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(log_likelihood)

@@ -96,7 +96,8 @@ def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
             continue
         variable = posterior[name]
         values = variable.to_numpy().reshape(*variable.shape[:2], -1)
-        keep = ~(values == values[0, 0]).all(axis=(0, 1)) | values[0, 0].astype(bool)
+        constant = (values == values[0, 0]).all(axis=(0, 1))
+        keep = ~constant if name == "covariance" else np.ones_like(constant)
         if name == "covariance":
             keep &= np.broadcast_to(np.tri(variable.shape[-1], dtype=bool), variable.shape[2:]).ravel()
         index = pd.MultiIndex.from_product([variable[dim].to_numpy() for dim in variable.dims[2:]])

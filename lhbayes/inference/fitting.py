@@ -122,3 +122,10 @@ def weigh(spec: Spec, design: Design) -> Design:
             design, weight=robust_weights(design, density.expand(position[None, None]), prior_weight, degrees)
         )
     return design
+
+
+def mode_of(spec: Spec, design: Design) -> tuple[Design, xr.Dataset]:
+    """The weighted design, and the posterior mode as a single draw."""
+    design = weigh(spec, design)
+    density = _density(spec, design)
+    return design, density.expand(posterior_mode(density).position[None, None])

@@ -91,10 +91,13 @@ class TradeoffPriors(Section):
 class TaxonomicPriors(Section):
     """On the standardised link scale. A rank of None is a full covariance.
 
-    Each level in ``own_covariance`` has a covariance of its own; the others share one, up to a multiplier.
+    Levels share one covariance, up to a multiplier. Each level, or list of levels, in ``own_covariance`` has
+    another of its own. ``single_valued`` maps a trait with one value for each species, which cannot show how
+    it varies within one, to the trait whose stock deviations it takes. Such a trait has no record error.
     """
 
-    own_covariance: tuple[str, ...] = ()
+    own_covariance: tuple[str | tuple[str, ...], ...] = ()
+    single_valued: dict[str, str] = {}
     rank: Annotated[int, Field(ge=0)] | None = None
     record_rank: Annotated[int, Field(ge=0)] | None = None
     mean_sd: Positive = 1.0
@@ -106,10 +109,14 @@ class TaxonomicPriors(Section):
 
 
 class StockRecruitPriors(TaxonomicPriors):
-    """log(``capacity`` / the largest value seen) ~ N(0, ``capacity_sd``) sets the prior on each β."""
+    """``capacity`` / the largest value seen is log-normal, which sets the prior on each β.
 
-    capacity: Literal["half-saturation", "unfished-spawners", "maximum-recruits"] = "half-saturation"
-    capacity_sd: Positive = 1.5
+    The defaults were chosen by simulation (benchmarks/steepness_priors.py).
+    """
+
+    capacity: Literal["half-saturation", "unfished-spawners", "maximum-recruits"] = "unfished-spawners"
+    capacity_median: Positive = 20.0
+    capacity_sd: Positive = 2.0
 
 
 class Sampler(Section):
@@ -125,11 +132,26 @@ class Sampler(Section):
     quick: bool = False
 
 
+class Holdout(Section):
+    """What ``validate`` leaves out. None takes the model family's default.
+
+    ``only`` names the groups that may be held out, ``traits`` those that are scored, and ``keep`` those that
+    stay with a held-out group. ``draws`` is for each chain of each fold.
+    """
+
+    hold_out: Literal["cells", "populations", "species", "stocks"] | None = None
+    folds: Annotated[Count, Field(ge=2)] | None = None
+    only: tuple[str, ...] = ()
+    traits: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    draws: Annotated[Count, Field(ge=10)] | None = None
+
+
 # Priors, then draws, tuning steps and target acceptance, for each model family.
 _FAMILIES: dict[str, tuple[type[Section], int, int, float]] = {
     "tradeoff": (TradeoffPriors, 1500, 500, 0.9),
     "taxonomic": (TaxonomicPriors, 700, 120, 0.8),
-    "stock-recruit": (StockRecruitPriors, 1500, 400, 0.8),
+    "stock-recruit": (StockRecruitPriors, 2000, 300, 0.9),
 }
 
 
@@ -141,6 +163,7 @@ class Spec(Section):
     errors: Errors = Errors()
     priors: Any = {}
     sampler: Sampler = Sampler()
+    validation: Holdout = Holdout()
 
 
 def make_spec(settings: Mapping[str, Any], origin: str = "settings") -> Spec:

@@ -42,10 +42,11 @@ def build_stock_recruit(design: Design, priors: StockRecruitPriors, data: StockS
         log_excess = height + pt.softplus(-log_beta)
         log_p = pt.softplus(log_excess)
 
-        factor = {"half-saturation": 0.0, "unfished-spawners": log_excess, "maximum-recruits": log_p}
-        capacity = (
-            log_beta + factor[priors.capacity] - pm.Data("log_largest", log_largest)
-        ) / priors.capacity_sd
+        # Unfished spawners are β(p − 1), and the most recruits, as spawners, are βp.
+        named = [priors.capacity == kind for kind in ("unfished-spawners", "maximum-recruits")]
+        form = pm.Data("capacity_form", np.array([*named, priors.capacity_sd]))
+        centre = pm.Data("capacity_centre", log_largest + np.log(priors.capacity_median))
+        capacity = (log_beta + form[0] * log_excess + form[1] * log_p - centre) / form[2]
         pm.Potential("capacity_prior", -(capacity**2) / 2)
         scores[("β of the average stock",)] = capacity.mean(keepdims=True)
         scores[tuple(f"β of {name}" for name in stocks["stock"])] = capacity

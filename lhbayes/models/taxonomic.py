@@ -3,7 +3,7 @@
 A taxon's traits are its parent's plus N(0, λ_rank · Σ), and a record sees its species with error N(0, V).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,30 +36,53 @@ def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tup
     order = np.argsort(np.isnan(design.values[:, :n_seen]).sum(axis=0), kind="stable").tolist()
     seen, latent = [names[i] for i in order], names[n_seen:]
 
+    varying = [name for name in seen if name not in priors.single_valued]
+    for name, other in priors.single_valued.items():
+        if name not in seen or other not in varying or levels[-1] != "stock":
+            raise InputError(
+                f'priors.single_valued: {name} and {other} must be fitted traits, with a level "stock".'
+            )
+
     mean = pm.Normal("mean", 0, priors.mean_sd, dims="trait")
     scores = {tuple(f"mean of {name}" for name in names): mean / priors.mean_sd}
-    shared = [level for level in levels if level not in priors.own_covariance]
-    if not shared or not set(priors.own_covariance) <= set(levels):
-        raise InputError(f"priors.own_covariance must name some, but not all, of: {', '.join(levels)}.")
-    sigma = _covariance("evolution", names, [seen + latent], priors.rank, priors, scores)
-    # The lowest shared level is the best measured, so it is the one whose multiplier is 1.
-    covariances = {shared[-1]: sigma}
-    if len(shared) > 1:
-        log_multiplier = pm.Normal("log_multiplier", 0, priors.multiplier_log_sd, shape=len(shared) - 1)
-        scores[tuple(f"multiplier of {level}" for level in shared[:-1])] = (
-            log_multiplier / priors.multiplier_log_sd
-        )
-        covariances |= {level: pt.exp(log_multiplier[i]) * sigma for i, level in enumerate(shared[:-1])}
-    for level in priors.own_covariance:
-        if level == "stock" and latent:
-            # A stock has one latent record, whose error already is the spread among stocks.
-            own = _covariance(level, names[:n_seen], [seen], priors.rank, priors, scores)
-            covariances[level] = pt.as_tensor(1e-4 * np.eye(len(names)))[:n_seen, :n_seen].set(own)
-        else:
-            covariances[level] = _covariance(level, names, [seen, latent], priors.rank, priors, scores)
+    covariances = {}
+    for number, group in enumerate(_level_groups(levels, priors)):
+        # Species are the best measured level, or else the lowest is. Its multiplier is the one that is 1.
+        unit = "species" if "species" in group else group[-1]
+        label, blocks = ("evolution", [seen + latent]) if number == 0 else (unit, [seen, latent])
+        blocks = [varying] if number and list(group) == [levels[-1]] == ["stock"] else blocks
+        covariances[unit] = _covariance(label, names, blocks, priors.rank, priors, scores)
+        if others := [level for level in group if level != unit]:
+            logs = pm.Normal(f"{label}_log_multiplier", 0, priors.multiplier_log_sd, shape=len(others))
+            scores[tuple(f"multiplier of {level}" for level in others)] = logs / priors.multiplier_log_sd
+            covariances |= {level: pt.exp(logs[i]) * covariances[unit] for i, level in enumerate(others)}
     # No record sees both kinds of trait, so nothing could tell how their errors covary.
-    error = _covariance("record", names, [seen, latent], priors.record_rank, priors, scores)
+    error = _covariance("record", names, [varying, latent], priors.record_rank, priors, scores)
+    # A stock has one latent record, whose error already is the spread among stocks.
+    still = dict.fromkeys(latent if levels[-1] == "stock" else ())
+    covariances[levels[-1]] = _substitute(covariances[levels[-1]], names, still | priors.single_valued)
+    error = _substitute(error, names, dict.fromkeys(priors.single_valued))
     return mean, pt.stack([*(covariances[level] for level in levels), error]), scores
+
+
+def _level_groups(levels: tuple[str, ...], priors: TaxonomicPriors) -> list[Sequence[str]]:
+    """The sets of levels that share a covariance. The first has all that ``own_covariance`` does not name."""
+    groups = [(each,) if isinstance(each, str) else each for each in priors.own_covariance]
+    named = [level for group in groups for level in group]
+    if not (set(named) < set(levels) and len(set(named)) == len(named) and all(groups)):
+        raise InputError(
+            f"priors.own_covariance must name, once each, some but not all of: {', '.join(levels)}."
+        )
+    return [[level for level in levels if level not in named], *groups]
+
+
+def _substitute(covariance: Any, names: list[str], follows: Mapping[str, str | None]) -> Any:
+    """Let some traits deviate as others do, or for None not at all. A trace of variance keeps it
+    invertible."""
+    if not follows:
+        return covariance
+    pick = np.array([[follows.get(row, row) == column for column in names] for row in names], dtype=float)
+    return pt.dot(pt.dot(pick, covariance), pick.T) + np.diag([3e-4 * (name in follows) for name in names])
 
 
 def _covariance(

@@ -20,7 +20,7 @@ NOMINAL = (50, 80, 95)
 
 def validation_cautions(validation: "Validation") -> list[str]:
     unreliable = "UNRELIABLE" in validation.verdict
-    quick = "OPTIMUM ONLY" in validation.verdict or "stopped at the optimum" in validation.description
+    quick = validation.quick
     found = cv.cautions(
         simulated=validation.simulated, converged=validation.converged or unreliable, quick=quick
     )

@@ -48,6 +48,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
     table = pd.DataFrame(
         {
             "species": raw["Sc_name"].str.strip(),
+            "genus": raw["Sc_name"].str.split().str[0],
             "population": _populations(raw),
             "habitat": _habitats(raw),
             "source": raw["Source"].str.strip(),

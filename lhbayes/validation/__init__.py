@@ -1,0 +1,1 @@
+"""Cross-validation by refitting, fast leave-one-out, and comparison of two results."""

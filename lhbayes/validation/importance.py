@@ -1,0 +1,126 @@
+"""Leave-one-out without refitting.
+
+Given the parameters, each value's prediction from all the others is exact, since the traits are Gaussian. The
+parameters' own posterior is then corrected by Pareto-smoothed importance sampling (Vehtari et al. 2017).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from lhbayes.errors import InputError, warn
+from lhbayes.inference.checks import invert_seen
+from lhbayes.inference.compat import pareto_smoothed
+from lhbayes.inference.fit import Fit
+from lhbayes.inference.latent import Smoother
+from lhbayes.models.design import Design
+from lhbayes.tree.plan import Floats
+from lhbayes.validation.folds import linked_values
+from lhbayes.validation.result import Validation
+from lhbayes.validation.scoring import MODEL, labelled, score
+from lhbayes.validation.values import draws_for, error_variances, list_targets
+
+_PARETO_LIMIT = 0.7
+# Beyond this share of unreliable values, the sums cannot be trusted either.
+_UNRELIABLE_SHARE = 0.05
+
+
+def leave_one_out(fit: Fit) -> Validation:
+    """Predict each cell of a trade-off fit, or each value of another, from all the rest.
+
+    ``predictions`` gains ``pareto_k`` and ``reliable``. The standardisation, and any robust weights, stay
+    those of the whole fit. For whole populations, species or stocks, use ``validate``.
+    """
+    spec, design, posterior = fit._spec, fit._design, fit.posterior
+    if spec.sampler.quick or not fit.observations.traits:
+        raise InputError(
+            "Leave-one-out needs a posterior and life-history records. Use `validate` for this fit."
+        )
+    seen = ~np.isnan(linked_values(spec, fit.observations))
+    targets = list_targets(spec, fit.observations, design, seen, design.scale)
+    indices, truth = draws_for(posterior, len(targets), 2000), targets["value"].to_numpy()[None]
+    nodes, of_target = np.unique(targets["node"], return_inverse=True)
+    leave = _cells if spec.model == "tradeoff" else _values
+    means, variances, log_likelihood = np.array(
+        list(leave(design, Smoother(design, posterior, nodes), indices, nodes, of_target, targets))
+    ).transpose(1, 0, 2)
+    log_weights, pareto_k = pareto_smoothed(log_likelihood.T)
+    if spec.model == "tradeoff":
+        variances = variances + error_variances(spec, posterior, indices, targets)
+    table = labelled(
+        targets, score(truth, means, variances, softmax(log_weights.T, axis=0)), MODEL, design.traits
+    )
+
+    limit = min(_PARETO_LIMIT, 1 - 1 / np.log10(len(indices)))
+    reliable = pareto_k <= limit
+    unit, count = "cells" if spec.model == "tradeoff" else "values", int((~reliable).sum())
+    doubt = f"For {count:,} of {len(table):,} {unit} this is unreliable (Pareto k above {limit:.2f})."
+    problem = f"UNRELIABLE. {doubt} Refit with `validate`." * (count > _UNRELIABLE_SHARE * len(table))
+    problem = problem if fit.converged else fit.diagnose().verdict.removeprefix("SIMULATED DATA. ")
+    if count or problem:
+        warn(problem or doubt)
+    return Validation(
+        table.assign(fold=0, pareto_k=pareto_k, reliable=reliable),
+        pd.DataFrame({"fold": [0], "converged": fit.converged, "unreliable": count}),
+        design.traits,
+        spec.title or fit.observations.origin,
+        f"Each of the {unit} was left out in turn, by importance sampling and without refitting. {doubt}",
+        problem,
+        fit.simulated,
+    )
+
+
+def _cells(
+    design: Design,
+    smoother: Smoother,
+    indices: np.ndarray,
+    nodes: np.ndarray,
+    of_target: np.ndarray,
+    targets: pd.DataFrame,
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each draw: each cell's true value given the other cells, and the log-likelihood of its studies."""
+    record, trait = np.nonzero(~np.isnan(design.values))
+    _, cell = np.unique(design.hierarchy.leaf[record] * len(design.traits) + trait, return_inverse=True)
+    values, weight, column = design.values[record, trait], design.weight[record], targets["column"].to_numpy()
+    total = np.bincount(cell, weight)
+    centre = np.bincount(cell, weight * values) / total
+    scatter, others = np.bincount(cell, weight * (values - centre[cell]) ** 2), np.bincount(cell) - 1
+    for index, (means, covariances) in zip(indices, smoother.moments(indices), strict=True):
+        error, own = (
+            np.diag(smoother.parameters(index)[1][-1])[column],
+            covariances[of_target, column, column],
+        )
+        variance = 1 / (1 / own - total / error)
+        mean = variance * (means[of_target, column] / own - centre * total / error)
+        spread = variance + error / total
+        yield (
+            mean,
+            variance,
+            -((centre - mean) ** 2 / spread + np.log(spread) + scatter / error + others * np.log(error)) / 2,
+        )
+
+
+def _values(
+    design: Design,
+    smoother: Smoother,
+    indices: np.ndarray,
+    nodes: np.ndarray,
+    of_target: np.ndarray,
+    targets: pd.DataFrame,
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each draw: each value given all the others, those of its own record too, and its log-likelihood."""
+    values = design.values[design.row >= 0]
+    record, trait = np.nonzero(~np.isnan(values))
+    patterns, of_pattern = np.unique(~np.isnan(values), axis=0, return_inverse=True)
+    filled, of_pattern = np.nan_to_num(values)[record], of_pattern.ravel()[record]
+    for index, (means, covariances) in zip(indices, smoother.moments(indices), strict=True):
+        row = (
+            invert_seen(smoother.parameters(index)[1][-1], patterns)[of_pattern, trait]
+            * design.weight[record, None]
+        )
+        explained = np.einsum("ti,ti->t", np.einsum("tij,tj->ti", covariances[of_target], row), row)
+        precision = row[np.arange(len(row)), trait] - explained
+        miss = np.einsum("ti,ti->t", row, filled - means[of_target]) / precision
+        yield values[record, trait] - miss, 1 / precision, (np.log(precision) - miss**2 * precision) / 2

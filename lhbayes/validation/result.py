@@ -1,0 +1,69 @@
+"""Held-out predictions with their scores, and the folder that holds them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from lhbayes.files import write_whole
+from lhbayes.tables.writing import to_csv, to_text
+from lhbayes.traits import Trait
+from lhbayes.validation.scoring import summarise
+
+FILES = ("scores.csv", "predictions.csv", "folds.csv", "validation.html")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """The result of ``validate`` or ``leave_one_out``.
+
+    ``predictions`` has a row for each held-out value and method, and ``folds`` says how each refit converged.
+    ``problem`` says why the scores cannot be trusted, and is empty if they can.
+    """
+
+    predictions: pd.DataFrame
+    folds: pd.DataFrame
+    traits: tuple[Trait, ...]
+    title: str
+    description: str
+    problem: str = ""
+    simulated: bool = False
+    quick: bool = False
+
+    @property
+    def converged(self) -> bool:
+        return not self.problem
+
+    @property
+    def verdict(self) -> str:
+        return "SIMULATED DATA. " * self.simulated + (
+            self.problem or ("OPTIMUM ONLY." if self.quick else "Converged.")
+        )
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """RMSE on the link scale, log score and coverage, by method and trait. "all" pools the traits in
+        SDs."""
+        return self._marked(summarise(self.predictions, self.traits))
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(converged=self.converged, simulated=self.simulated)
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the three tables and the report, all or none, and return the report's path."""
+        from lhbayes.report.validation import render_validation
+
+        texts = [
+            *map(to_csv, (self.scores, self._marked(self.predictions), self.folds)),
+            render_validation(self),
+        ]
+        write_whole(
+            {Path(folder, name): text.encode() for name, text in zip(FILES, texts, strict=True)},
+            overwrite=overwrite,
+        )
+        return Path(folder, FILES[-1])
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n{to_text(self.scores.drop(columns=['converged', 'simulated']))}"
