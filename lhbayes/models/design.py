@@ -16,6 +16,12 @@ from lhbayes.tree.plan import Floats, Plan, make_plan
 # and scale on its link, which make the prior on their means wide enough for any fish.
 STOCK_TRAITS = {"masps": (1.0, 1.5), "tau_r": (-0.7, 0.7), "rho_r": (0.8, 1.2)}
 
+# Results have a column for each level beside these.
+_RESULT_COLUMNS = (
+    "trait", "unit", "n_obs", "median", "lower", "upper", "status", "method", "converged", "simulated",
+    "value", "score", "record",
+)  # fmt: skip
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -70,6 +76,8 @@ class Design:
 
 
 def make_design(spec: Spec, observations: Observations, stocks: StockSeries | None = None) -> Design:
+    if taken := [level for level in observations.levels if level in _RESULT_COLUMNS]:
+        raise InputError(f'A level cannot be called "{taken[0]}", which the results use. Rename that column.')
     table, traits = observations.table, modelled_traits(spec, observations)
     values = (
         np.array([trait.to_link(table[trait.name]) for trait in traits]).reshape(len(traits), len(table)).T
@@ -103,11 +111,11 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
 
 
 def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]:
-    """The trade-off model reads a maximum age as a survival rate, unless survival is there itself."""
-    as_survival = spec.model == "tradeoff" and not {"survival"} & set(observations.trait_names)
+    """The trade-off model reads the usual maximum age as survival, unless survival is there itself."""
+    as_survival = spec.model == "tradeoff" and "survival" not in observations.trait_names
     return tuple(
         replace(trait, link="survival")
-        if as_survival and trait.name == "max_age" and trait.name not in spec.traits
+        if as_survival and trait == TRAITS["max_age"] and trait.name not in spec.traits
         else trait
         for trait in observations.traits
     )

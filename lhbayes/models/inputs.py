@@ -24,6 +24,8 @@ def load_inputs(
     table = _locate(data.table, folder) if table is None else table
     if stocks is not None and spec.model != "stock-recruit":
         raise InputError('Stock-recruit series need model = "stock-recruit".')
+    if not isinstance(stocks, StockSeries | None):
+        raise InputError("`stocks` takes what lhbayes.read_stocks returns.")
     if table is None and data.add_to is None and spec.model != "stock-recruit":
         raise InputError("No table is named. Give `table` under [data] in the run file, or --table.")
     usual = DEFAULT_LEVELS if spec.model == "tradeoff" else RANKS
@@ -93,7 +95,7 @@ def _read_series(spec: Spec, folder: Path, own: StockSeries | None) -> StockSeri
         pd.concat([published.series, own.series], ignore_index=True),
         f"{published.origin} and {own.origin}",
         published.credit,
-        own.simulated,
+        published.simulated or own.simulated,
         published.notes + own.notes,
     )
 

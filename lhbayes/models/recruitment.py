@@ -21,8 +21,10 @@ _SIGNATURE = types.float64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES)
 
 
 def _series_score(n_years: int, parameters: Any, series: Any, gradient: Any) -> float:
-    """A stock's parameters are log p, log β, log τ and logit((1 + ρ) / 2). A row of ``series`` is s, log(r /
-    s) and the years since the row before, which is 0 where a new stock begins."""
+    """A stock's parameters are log p, log β, log τ and logit((1 + ρ) / 2).
+
+    A row of ``series`` is s, log(r / s) and the years since the row before, or 0 where a new stock begins.
+    """
     total, at = 0.0, -4
     rho = precision = log_sigma = inverse_beta = previous = previous_slope = 0.0
     for t in range(n_years):

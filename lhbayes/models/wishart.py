@@ -3,9 +3,10 @@
 A is lower triangular, with standard normals below the diagonal and A_ii² ~ χ²(ν − i), so that AAᵀ ~
 Wishart(I, ν). Then Σ = FFᵀ, where row i of F is ξ_i times row i of B:
 
-- scaled inverse-Wishart: B = A⁻ᵀ, and ξ_i = limit · sigmoid(u_i − log(limit · |B_i|)) is uniform on (0,
-limit). The shift makes u_i nearly log √Σ_ii, which the data identify; ξ alone lies along a ridge. - LKJ with
-η = (ν − n + 1) / 2: B = A, and ξ_i = exp(u_i) / |B_i|, where exp(u_i) is half-normal with SD limit.
+- scaled inverse-Wishart: B = A⁻ᵀ, and ξ_i = limit · sigmoid(u_i − log(limit · |B_i|)) is uniform on
+  (0, limit). The shift makes u_i nearly log √Σ_ii, which the data identify; ξ alone lies along a ridge.
+- LKJ with η = (ν − n + 1) / 2: B = A, and ξ_i = exp(u_i) / |B_i|, where exp(u_i) is half-normal with SD
+  ``limit``.
 
 One level's free parameters are A row by row, with the diagonal as logarithms, and then u.
 """
