@@ -55,18 +55,21 @@ def write_whole(contents: Mapping[Path, bytes], *, overwrite: bool, remove: Iter
 def _move_in(staged: Mapping[Path, Path], earlier: list[Path]) -> None:
     """Set the earlier files aside first, so that one held open by a spreadsheet leaves no mixed folder."""
     aside: dict[Path, Path] = {}
+    placed = []
     try:
-        if len(earlier) > 1:
+        if len({*staged, *earlier}) > 1:
             for path in earlier:
                 aside[path] = path.replace(path.with_name(f".{path.name}.{os.getpid()}.old"))
         for path, part in staged.items():
-            part.replace(path)
+            placed.append(part.replace(path))
     except OSError:
+        for path in placed:
+            path.unlink()
         for path, old in aside.items():
             old.replace(path)
         raise
-    for path in (*aside.values(), *(path for path in earlier if path not in staged)):
-        path.unlink(missing_ok=True)
+    for old in aside.values():
+        old.unlink()
 
 
 @contextmanager

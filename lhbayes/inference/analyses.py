@@ -61,8 +61,7 @@ class _Analyst:
         return pd.DataFrame(quantiles.T, index, ["median", "lower", "upper"]).reset_index()
 
     def correlations(self) -> pd.DataFrame:
-        """Pearson correlations among groups before and after imputation, and the model's own with its
-        interval."""
+        """Pearson correlations among groups before and after imputation, and the model's own."""
         before, after = (
             values.corr(min_periods=3) for values in group_values(self.spec, self.design, self.data)
         )
@@ -86,8 +85,7 @@ class _Analyst:
         return table.assign(share=(variance / variance.sum(axis=1, keepdims=True)).mean(axis=0).ravel())
 
     def _eigen(self) -> tuple[Floats, Floats]:
-        """Each draw's axes of the covariance of a fish about which nothing is known, with consistent
-        signs."""
+        """Each draw's axes of the covariance of an unknown fish, with consistent signs."""
         total = self.covariance[:, :-1].sum(axis=1)
         values, vectors = np.linalg.eigh(total)
         typical = np.linalg.eigh(total.mean(axis=0))[1]

@@ -37,8 +37,7 @@ def left_out_scores(design: Design, posterior: xr.Dataset) -> Floats:
 
 
 def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> Floats:
-    """For each trait, how often replicated records have a greater scatter, and a greater extreme, than the
-    real."""
+    """For each trait, how often replicated records exceed the real ones in scatter and in extremes."""
     observed = design.row >= 0
     nodes, of_record = np.unique(design.hierarchy.leaf[observed], return_inverse=True)
     smoother, indices = Smoother(design, posterior, nodes), thinned(posterior, 200)

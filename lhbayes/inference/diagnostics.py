@@ -30,8 +30,7 @@ class Finding:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
-    """``quantities`` has R-hat and ESS for everything that was reviewed, and ``outliers`` the outlying
-    values."""
+    """``quantities`` has R-hat and ESS for all that was reviewed, and ``outliers`` the outlying values."""
 
     findings: tuple[Finding, ...]
     quantities: pd.DataFrame

@@ -67,6 +67,7 @@ class Fit:
         """One row for each population (or species) and trait, in natural units."""
         table = imputed_table(self._spec, self._design, self.data, interval)
         if traits is not None:
+            traits = [traits] if isinstance(traits, str) else traits
             known = list(table["trait"].unique())
             for name in traits:
                 if name not in known:
@@ -85,15 +86,15 @@ class Fit:
         return table.assign(method=method, converged=self.converged, simulated=self.simulated)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one netCDF file, whole or not at all. ``write_results`` writes it with the tables and
-        report."""
+        """Write one netCDF file, whole or not at all. ``write_results`` adds the tables and report."""
         write_whole({Path(path): self._to_bytes()}, overwrite=overwrite)
 
     def _to_bytes(self) -> bytes:
         return storage.encode(self.data, self._spec, self.observations, self.stocks)
 
     def __repr__(self) -> str:
-        return f"<{self._spec.model} fit to {self.observations.origin}. {self.diagnose().verdict}>"
+        origins = [each.origin for each in (self.observations, self.stocks) if each and each.origin]
+        return f"<{self._spec.model} fit to {' with '.join(origins)}. {self.diagnose().verdict}>"
 
 
 def load_fit(path: str | PathLike[str]) -> Fit:

@@ -47,8 +47,7 @@ def _pointer(_: Any, address: Any) -> Any:
 
 
 def compile_density(function: Any) -> Any:
-    """``function`` is a Numba-mode PyTensor function from a vector, and shared data, to a value and
-    gradient."""
+    """``function``, in PyTensor's Numba mode, maps a vector and shared data to a value and gradient."""
     arguments, at = [], 0
     for shared in function.get_shared():
         shape = "".join(f"table[{at + 1 + axis}], " for axis in range(shared.ndim))
@@ -97,8 +96,7 @@ def _store_position() -> Any:
 
 
 def nutpie_fields(density: BoundDensity, name: str, size: int) -> Mapping[str, Any]:
-    """What nutpie's compiled model needs in order to sample ``density`` and store each position as
-    ``name``."""
+    """What nutpie's compiled model needs to sample ``density`` and store each position as ``name``."""
     return {
         "compiled_logp_func": density.function,
         "compiled_expand_func": _store_position(),

@@ -41,7 +41,11 @@ def impute(
     chosen = {"preset": priors} if isinstance(priors, str) else priors
     spec, folder = read_spec({"model": "tradeoff"}, priors=chosen, sampler=sampler)
     observations = read_table(
-        table, levels=levels or DEFAULT_LEVELS, traits=traits, covariates=covariates, sheet=sheet
+        table,
+        levels=DEFAULT_LEVELS if levels is None else levels,
+        traits=traits,
+        covariates=covariates,
+        sheet=sheet,
     )
     return _fit(spec, folder, observations, None, progress)
 
@@ -57,8 +61,7 @@ def run(
 ) -> "Fit":
     """Fit what a run file, or a dictionary of the same shape, describes.
 
-    ``table`` and ``stocks`` replace its data. ``priors``, and the other keywords for [sampler], change its
-    keys.
+    ``table`` and ``stocks`` replace its data. ``priors`` changes [priors], and other keywords [sampler].
     """
     spec, folder = read_spec(run_file, priors=priors, sampler=sampler)
     return _fit(spec, folder, table, stocks, progress)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: St
     tree["observed_data"] = _pack(observations.table, description)
     if stocks is not None:
         tree["stocks"], tree["series"] = _pack(stocks.stocks, _provenance(stocks)), _pack(stocks.series, {})
+    tree.attrs["checksums"] = json.dumps(_checksums(tree))
     encoding = {
         group.path: {
             name: {"zlib": True, "complevel": 1}
@@ -59,6 +61,8 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
             raise InputError(
                 f"{path} has format {tree.attrs['lhbayes_format']}, from a newer lhbayes. Upgrade to open it."
             )
+        if not json.loads(tree.attrs.get("checksums", "{}")).items() <= _checksums(tree).items():
+            raise ValueError("the contents differ from those that were saved")
         table, about = _unpack(tree["observed_data"])
         about["traits"] = [Trait(**_with_tuples(trait)) for trait in about["traits"]]
         observations, stocks = Observations(table, **_with_tuples(about)), None
@@ -68,9 +72,27 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
         spec = make_spec(json.loads(tree.attrs["specification"]), path.name)
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, RuntimeError):
+    except PermissionError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError):
         raise InputError(f"{path} is not a fit saved by lhbayes, or it is damaged.") from None
     return tree.drop_nodes(["observed_data", "stocks", "series"], errors="ignore"), observations, stocks, spec
+
+
+def _checksums(tree: xr.DataTree) -> dict[str, int]:
+    """HDF5 would hand back a damaged number without complaint."""
+    sums = {"specification": zlib.crc32(tree.attrs["specification"].encode())}
+    for group in tree.children.values():
+        if "about" in group.attrs:
+            sums[f"{group.name} about"] = zlib.crc32(group.attrs["about"].encode())
+        for name, variable in group.variables.items():
+            values = variable.to_numpy()
+            if values.dtype.kind in "biuf":
+                content = np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+            else:
+                content = "\n".join(map(str, values.ravel())).encode()
+            sums[f"{group.name}/{name}"] = zlib.crc32(content)
+    return sums
 
 
 def _provenance(source: Observations | StockSeries) -> dict[str, Any]:
