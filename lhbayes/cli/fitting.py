@@ -48,10 +48,7 @@ def _demo_table() -> Any:
         lhbayes.fetch_data("tuna", patience=_PATIENCE)
     except DataUnavailable as error:
         say(f"The real tuna data cannot be had. {error}")
-        say(
-            "Running on SIMULATED data for the same 23 stocks instead. These results say nothing "
-            "about real tunas."
-        )
+        say("Running on SIMULATED data for the same 23 stocks instead. They say nothing about real tunas.")
         return shipped("data/simulated_tuna.csv")
     return "tuna"
 

@@ -2,13 +2,18 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import lhbayes
 from lhbayes.cli.output import Format, FormatOption, IntervalOption, SeedOption, print_table, say
 from lhbayes.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MARKS = ("SIMULATED DATA", "NOT CONVERGED", "OPTIMUM ONLY")
 
 
 class Of(StrEnum):
@@ -41,33 +46,18 @@ def predict(
     if bool(names) == (table is not None):
         raise InputError('Give either names, as in lhbayes predict "Lutjanus campechanus", or --table FILE.')
     options = {"given": given, "fit": fit, "of": of.value, "draws": draws, "seed": seed}
-    if save_draws is not None:
-        from lhbayes.files import write_whole
-        from lhbayes.tables.writing import to_csv
-
-        if len(names or ()) != 1:
-            raise InputError("--save-draws takes exactly one name.")
-        joint = lhbayes.predict(*names or (), **options).draws()
-        write_whole({save_draws: to_csv(joint).encode()}, overwrite=False)
-    result = lhbayes.predict_table(names or table, interval=interval, **options)
+    if save_draws is not None and len(names or ()) != 1:
+        raise InputError("--save-draws takes exactly one name.")
+    if names and len(names) == 1:
+        result = _predict_one(names[0], interval, save_draws, options)
+    else:
+        result = lhbayes.predict_table(names or table, interval=interval, **options)
     done = result[result["error"] == ""].drop(columns="error")
     if done.empty:
-        raise typer.Exit(2)
+        raise InputError("No row could be predicted.")
     if form is Format.table:
         for number, (_, part) in enumerate(done.groupby("row")):
-            first = part.iloc[0]
-            subject = (
-                ""
-                if first["rank"] in ("stock", "population")
-                else "one stock of "
-                if of is Of.stock
-                else "the mean of "
-            )
-            mark = "" if first["converged"] else " NOT CONVERGED."
-            print(
-                f"{'' if number == 0 else chr(10)}{first['query']}: {subject}{first['taxon']} "
-                f"({first['rank']}), with {100 * interval:g}% intervals.{mark}"
-            )
+            print("\n" * (number > 0) + _heading(part.iloc[0], of, interval))
             print_table(part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]], form)
     else:
         print_table(done, form)
@@ -75,6 +65,37 @@ def predict(
         raise typer.Exit(3)
     if len(done) < len(result):
         raise typer.Exit(1)
+
+
+def _predict_one(
+    name: str, interval: float, save_draws: Path | None, options: dict[str, Any]
+) -> "pd.DataFrame":
+    from lhbayes.files import write_whole
+    from lhbayes.tables.writing import to_csv
+
+    prediction = lhbayes.predict(name, **options)
+    result, note = prediction.summary(interval=interval), " ".join(prediction.notes)
+    if save_draws is not None:
+        if save_draws.exists():
+            raise InputError(f"{save_draws} exists. Choose another name for the draws.")
+        joint = prediction.draws().assign(**({"caution": marks} if (marks := _marks(note)) else {}))
+        write_whole({save_draws: to_csv(joint).encode()}, overwrite=False)
+    result.insert(0, "row", 1)
+    return result.assign(converged=prediction.converged, note=note, error="")
+
+
+def _marks(note: str) -> str:
+    return " ".join(f"{mark}." for mark in _MARKS if mark in note)
+
+
+def _heading(row: "pd.Series", of: Of, interval: float) -> str:
+    from lhbayes.tables.observations import RANKS
+
+    subject = ("one stock of " if of is Of.stock else "the mean of ") * (row["rank"] in (*RANKS, "root"))
+    return (
+        f"{row['query']}: {subject}{row['taxon']} ({row['rank']}), with {100 * interval:g}% intervals. "
+        f"{_marks(row['note'])}"
+    ).strip()
 
 
 def atlas(

@@ -1,8 +1,8 @@
-"""The shipped atlas: posterior summaries for every fish, read with NumPy alone. docs/files.md has the
-format."""
+"""The atlas: posterior summaries for every fish, read with NumPy alone. docs/files.md has the format."""
 
 import json
 import zipfile
+import zlib
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,26 +25,26 @@ class Atlas(Source):
 
     def __init__(self, path: Path) -> None:
         try:
-            with np.load(path, allow_pickle=False) as file:
-                arrays = dict(file)
-            self.about: dict[str, Any] = json.loads(arrays["about"].tobytes())
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            with path.open("rb") as file:
+                self._read(path, dict(np.load(file, allow_pickle=False)))
+        except InputError:
+            raise
+        except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
             raise InputError(f"{path} is missing, damaged or not an atlas.") from None
+
+    def _read(self, path: Path, arrays: dict[str, np.ndarray]) -> None:
+        self.about: dict[str, Any] = json.loads(arrays["about"].tobytes())
         if self.about["format"] > FORMAT:
             raise InputError(
                 f"{path} has format {self.about['format']}, from a newer lhbayes. Upgrade to open it."
             )
-        self.traits, self.levels = (
-            tuple(TRAITS[name] for name in self.about["traits"]),
-            tuple(self.about["levels"]),
-        )
+        self.traits = tuple(TRAITS[name] for name in self.about["traits"])
+        self.levels, self.n_stock_traits = tuple(self.about["levels"]), self.about["n_stock_traits"]
         self.names = arrays["names"].tobytes().decode().split("\n")
         self.level, self.parent, self.counts = arrays["level"], arrays["parent"], arrays["counts"].T
-        self.covariance, self.n_stock_traits = (
-            arrays["covariance"].astype(float),
-            self.about["n_stock_traits"],
-        )
+        self.covariance = arrays["covariance"].astype(float)
         self.converged, self.notes = self.about["converged"], tuple(self.about["notes"])
+        self.semelparous = self.about.get("semelparous", ())
         self._mean, self._factor = arrays["mean"].T, arrays["factor"].T
         self._triangle = np.tril_indices(len(self.traits))
 
@@ -62,7 +62,7 @@ class Atlas(Source):
         return ratio, f"the median of {count:,} species of {name}"
 
     def derive(self, values: dict[str, Floats], target: Target, component: np.ndarray) -> dict[str, Floats]:
-        return derive(values)
+        return derive(values, spawns_once=self.spawns_once(target))
 
 
 @cache

@@ -8,10 +8,10 @@ import numpy as np
 
 from lhbayes.errors import InputError
 from lhbayes.inference.fit import Fit
-from lhbayes.inference.latent import flat, thinned
+from lhbayes.inference.latent import flat
 from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.prediction.atlas import FORMAT
-from lhbayes.prediction.source import error_draws
+from lhbayes.prediction.from_fit import error_draws, predictive_draws, semelparous_species
 from lhbayes.tables.fishbase_taxa import length_ratios
 from lhbayes.traits import TRAITS
 
@@ -42,6 +42,7 @@ def encode_atlas(fit: Fit) -> bytes:
         "traits": design.trait_names,
         "levels": tree.levels,
         "n_stock_traits": n_stock_traits,
+        "semelparous": semelparous_species(fit),
         "length_ratios": {
             kind.upper(): {
                 name: [round(row[f"tl_over_{kind}"], 3), int(row[f"n_{kind}"])]
@@ -50,7 +51,7 @@ def encode_atlas(fit: Fit) -> bytes:
             for kind in ("fl", "sl")
         },
     }
-    covariance = flat(fit.posterior, "covariance")[thinned(fit.posterior, _COVARIANCE_DRAWS)]
+    covariance = flat(fit.posterior, "covariance")[predictive_draws(fit, _COVARIANCE_DRAWS)]
     factor = np.linalg.cholesky(nodes["covariance"].to_numpy().astype(float))
     buffer = io.BytesIO()
     # Traits come first, so that like numbers stand together and compress. A rounded factor stays a valid one.

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from lhbayes.errors import InputError, check_interval, warn
@@ -33,10 +34,12 @@ def predict_table(
     Trait columns are local values, ``<trait>_cv`` their CVs, and ``length_type`` is TL, FL or SL. ``given``
     applies to every row. A row that fails has one line, with the reason under ``error``, and a warning.
     """
-    check_options(of, draws)
+    check_options(of, draws, seed)
     check_interval(interval)
     source, parts = open_source(fit), []
     shared = read_given(given, source.traits)
+    for note in source.notes:
+        warn(note)
     for row, (name, own) in enumerate(_requests(table, source.traits), start=1):
         try:
             if isinstance(own, InputError):
@@ -47,7 +50,7 @@ def predict_table(
             warn(f"row {row} failed: {error}")
             continue
         parts.append((row, prediction.summary(interval=interval), " ".join(prediction.notes), ""))
-        for note in prediction.notes:
+        for note in prediction.notes[len(source.notes) :]:
             warn(note)
     if not parts:
         raise InputError("There is no name to predict.")
@@ -66,7 +69,7 @@ def predict_table(
 
 
 def _requests(table: Any, traits: Sequence[Trait]) -> Iterator[Request]:
-    if isinstance(table, list | tuple):
+    if isinstance(table, list | tuple | pd.Series | pd.Index | np.ndarray):
         return ((name, []) for name in table)
     from lhbayes.prediction.requests import read_requests
 

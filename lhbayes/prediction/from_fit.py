@@ -1,8 +1,11 @@
 """A fit as a source of predictions. The engine smooths the node anew for each posterior draw."""
 
-from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy.special import chdtri
 
 from lhbayes.errors import InputError
 from lhbayes.fisheries.derived import derive
@@ -12,13 +15,39 @@ from lhbayes.inference.latent import Smoother, flat, thinned
 from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.prediction.mixture import Floats, Mixture
-from lhbayes.prediction.source import Source, Target, error_draws
-from lhbayes.prediction.spelling import fold
+from lhbayes.prediction.source import Source, Target
+from lhbayes.prediction.spelling import fold, fold_all
 from lhbayes.tables.observations import RANKS
-from lhbayes.traits import derive_from_tradeoffs
+from lhbayes.traits import TRAITS, derive_from_tradeoffs
+from lhbayes.tree.hierarchy import Indices
 
 # Smoothing costs a pass over all the records for each draw, so a large tree gets fewer draws.
 _MOST_DRAWS, _FEWEST_DRAWS, _RECORD_PASSES = 2000, 100, 5_000_000
+
+
+def predictive_draws(fit: Fit, most: int) -> Indices:
+    """Up to ``most`` posterior draws. Student-t errors need many scales, so there a few draws repeat."""
+    indices = thinned(fit.posterior, most)
+    repeats = 1 if fit._spec.errors.robust is None else max(1, min(most, _FEWEST_DRAWS) // len(indices))
+    return np.tile(indices, repeats)
+
+
+def error_draws(covariance: Floats, degrees: float | None, n_stock_traits: int) -> Floats:
+    """With Student-t errors, scale each draw's record covariance by a quantile of that mixture's scales."""
+    if degrees is None:
+        return covariance
+    scaled, n, count = covariance.copy(), covariance.shape[-1] - n_stock_traits, len(covariance)
+    shares = (np.random.default_rng(0).permutation(count) + 0.5) / count
+    scaled[:, -1, :n, :n] *= degrees / chdtri(degrees, shares)[:, None, None]
+    return scaled
+
+
+def semelparous_species(fit: Fit) -> list[str]:
+    """The species whose stocks all spawn once."""
+    if fit.stocks is None:
+        return []
+    once = fit.stocks.stocks.groupby("species")["spawns_once"].all()
+    return list(once.index[once])
 
 
 class FitSource(Source):
@@ -30,55 +59,94 @@ class FitSource(Source):
         self.traits, self.levels, self.counts = self._design.traits, tree.levels, self._design.counts
         self.names, self.level, self.parent = tree.names.tolist(), tree.level, tree.parent
         self.n_stock_traits = len(STOCK_TRAITS) * (fit.stocks is not None)
-        self._indices = thinned(
-            self._posterior, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
+        self._indices = predictive_draws(
+            fit, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
         )
         self.covariance = error_draws(self._draws("covariance"), fit._spec.errors.robust, self.n_stock_traits)
         self.converged, self.notes = diagnosis.converged, (diagnosis.verdict,) * diagnosis.cautioned
-        self._stocks = (
-            {} if fit.stocks is None else {fold(name): i for i, name in enumerate(fit.stocks.stocks["stock"])}
-        )
+        self.semelparous = semelparous_species(fit)
+        self._stocks = pd.DataFrame({"stock": []}) if fit.stocks is None else fit.stocks.stocks
+        self._stock_nodes = tree.leaf[self._design.row < 0].tolist()
 
     def _draws(self, name: str) -> Floats:
         return flat(self._posterior, name)[self._indices]
 
     def at_node(self, node: int) -> Mixture:
         if node < 0:
-            return Mixture(self._draws("root"), np.zeros_like(self.covariance[:, 0]))
+            means = self._draws("root")
+            if self._design.terms:
+                means = means + self._predictors_below(node).mean(axis=0) @ self._draws("effect")
+            return Mixture(means, np.zeros_like(self.covariance[:, 0]))
         moments = Smoother(self._design, self._posterior, np.array([node])).moments(self._indices)
-        means, covariances = zip(*moments, strict=True)
-        return Mixture(np.concatenate(means), np.concatenate(covariances))
+        each_mean, each_covariance = zip(*moments, strict=True)
+        return Mixture(np.concatenate(each_mean), np.concatenate(each_covariance))
+
+    def _predictors_below(self, node: int) -> Floats:
+        tree = self._design.hierarchy
+        lowest = tree.nodes_at(-1)
+        below = lowest if node < 0 else lowest[(tree.ancestors(lowest) == node).any(axis=1)]
+        return self._design.node_predictors[below]
+
+    def cautions(self, target: Target) -> list[str]:
+        notes = super().cautions(target)
+        if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
+            notes.append(
+                f"The groups of {target.taxon} differ in {', '.join(self._fit.observations.covariates)}, and "
+                "this prediction is for their average. For a group of one kind, add a row with its names and "
+                "covariates to the table, and fit again."
+            )
+        return notes
 
     def find(self, query: str) -> Target:
         """A fitted stock, a taxon of the fit, or one that the atlas's taxonomy can place among those."""
-        text = fold(str(query))
-        if (stock := self._stocks.get(text)) is not None:
-            node = int(self._design.hierarchy.leaf[self._design.row < 0][stock])
-            return Target(node, len(self.levels) - 1, self._stock(stock)["stock"], "stock", stock=stock)
-        if text not in map(fold, self.names) and set(self.levels) & set(RANKS[:-1]):
-            with suppress(InputError):
-                return self._place(shipped_atlas().find(query))
-        return super().find(query)
-
-    def _place(self, known: Target) -> Target:
-        atlas = shipped_atlas()
-        if (rank := atlas.levels[known.level]) not in self.levels:
-            raise InputError(f"This fit has no level {rank}.")
-        own = {
-            (self.levels[level], name): node
-            for node, (level, name) in enumerate(zip(self.level, self.names, strict=True))
-        }
-        lineage = [(atlas.levels[atlas.level[node]], atlas.names[node]) for node in atlas.lineage(known.node)]
-        rank_found, name = next((each for each in lineage if each in own), ("root", "all the fitted taxa"))
-        note = known.note
-        if name != known.taxon:
-            note += f" {known.taxon} has no records in this fit, so it is predicted from {name}."
-        return Target(
-            own.get((rank_found, name), -1), self.levels.index(rank), name, rank_found, note.strip()
+        text, stocks = fold(str(query)), fold_all(list(self._stocks["stock"]))
+        if text in stocks:
+            return self._stock_target(stocks.index(text))
+        words = text.split()
+        # A fitted species may be followed by its authority, or by one of its populations.
+        fitted = text in self._folded or any(
+            " ".join(words[:n]) in self._folded for n in range(2, len(words))
         )
+        target = super().find(query) if fitted or not set(self.levels) & set(RANKS[:-1]) else self._ask(query)
+        if self.levels[-1] == "stock" and target.node in self._stock_nodes:
+            return self._stock_target(self._stock_nodes.index(target.node))
+        return target
 
-    def _stock(self, index: int) -> dict:
-        return self._design.stocks.stocks.iloc[index]  # type: ignore[union-attr]
+    def _stock_target(self, index: int) -> Target:
+        name = self._stocks["stock"].iloc[index]
+        return Target(self._stock_nodes[index], len(self.levels) - 1, name, "stock", stock=index)
+
+    @cached_property
+    def _folded(self) -> set[str]:
+        return set(fold_all(self.names))
+
+    @cached_property
+    def _nodes(self) -> dict[tuple[str, str], int]:
+        return {(self.levels[self.level[node]], name): node for node, name in enumerate(self.names)}
+
+    def _ask(self, query: str) -> Target:
+        """The atlas reads the names that it lists. Any other may be a slip for one that only the fit has."""
+        atlas = shipped_atlas()
+        try:
+            known = atlas.find(query)
+        except InputError as refusal:
+            try:
+                return super().find(query)
+            except InputError as own:
+                raise (own if "Did you mean" in str(own) else refusal) from None
+        if known.level > atlas.level[known.node] and ("genus", known.taxon) in self._nodes:
+            return super().find(query)
+        if (rank := atlas.levels[known.level]) not in self.levels:
+            raise InputError(
+                f'"{query}" is a {rank}, but the levels of this fit are {", ".join(self.levels)}.'
+            )
+        lineage = [(atlas.levels[atlas.level[node]], atlas.names[node]) for node in atlas.lineage(known.node)]
+        found = next((each for each in lineage if each in self._nodes), ("root", "all the fitted taxa"))
+        target = Target(self._nodes.get(found, -1), self.levels.index(rank), found[1], found[0], known.note)
+        if target.taxon == known.taxon:
+            return target
+        note = f"{known.taxon} has no records in this fit, so it is predicted from {target.taxon}."
+        return replace(target, note=f"{known.note} {note}".strip())
 
     def mixture(self, target: Target, of: str) -> Mixture:
         """A fitted stock has its own draws of the stock-recruit traits, independent of its other errors."""
@@ -86,11 +154,8 @@ class FitSource(Source):
             return super().mixture(target, of)
         whole, n = super().mixture(target, "stock"), self.n_stock_traits
         means, covariances = whole.means.copy(), whole.covariances.copy()
-        means[:, -n:], covariances[:, -n:], covariances[:, :, -n:] = (
-            self._draws("latent")[:, target.stock],
-            0,
-            0,
-        )
+        means[:, -n:] = self._draws("latent")[:, target.stock]
+        covariances[:, -n:] = covariances[:, :, -n:] = 0
         return Mixture(means, covariances)
 
     def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
@@ -101,14 +166,16 @@ class FitSource(Source):
     def derive(self, values: dict[str, Floats], target: Target, component: np.ndarray) -> dict[str, Floats]:
         if self._fit._spec.model == "tradeoff":
             return derive_from_tradeoffs(values, self.traits)
+        # The formulas hold in years, which a declared trait need not be in.
+        usual = {x.name: values[x.name] for x in self.traits if x.unit == TRAITS.get(x.name, x).unit}
         if target.stock is None:
-            return derive(values)
-        stock, size = self._stock(target.stock), len(component)
+            return derive(usual, spawns_once=self.spawns_once(target))
+        stock, size = self._stocks.iloc[target.stock], len(component)
         # The series was fitted with the stock's own M, so everything that follows from it uses that M.
         own = {} if np.isnan(stock["m"]) else {"m": np.full(size, stock["m"])}
         latent, log_beta = (self._draws(name)[component, target.stock] for name in ("latent", "log_beta"))
         return (
             own
-            | derive(values | own, spawns_once=stock["spawns_once"])
+            | derive(usual | own, spawns_once=stock["spawns_once"])
             | stock_parameters(stock, latent, log_beta)
         )

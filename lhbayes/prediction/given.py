@@ -1,5 +1,4 @@
-"""Local values, as people write them: ``48``, ``"48,cv=0.2"``, ``"60 FL"`` or ``{"value": 60, "length":
-"FL"}``."""
+"""Local values, as people write them: ``48``, ``"48,cv=0.2"``, ``"60 FL"`` or a dictionary of those parts."""
 
 import math
 import re

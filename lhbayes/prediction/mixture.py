@@ -10,8 +10,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Equally likely components: ``means`` is components by traits, and ``covariances`` has a matrix for
-    each."""
+    """Equally likely components, each with a row of ``means`` and a matrix of ``covariances``."""
 
     means: Floats
     covariances: Floats

@@ -1,6 +1,7 @@
 """A joint prediction for a named taxon, from the atlas or a fit, updated by local values."""
 
 from dataclasses import replace
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,20 +19,11 @@ from lhbayes.traits import unit_of
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
 
-CONFLICT_SDS = 3.0
+CONFLICT_SDS, IMPOSSIBLE_SDS = 3.0, 100.0
 MOST_DRAWS = 200_000
 _FROM_RECRUITMENT = (
-    "masps",
-    "tau_r",
-    "rho_r",
-    "steepness",
-    "sigma_r",
-    "fmsy_over_m",
-    "fmsy",
-    "r",
-    "alpha",
-    "beta",
-)
+    "masps", "tau_r", "rho_r", "steepness", "sigma_r", "fmsy_over_m", "fmsy", "r", "alpha", "beta",
+)  # fmt: skip
 
 
 def predict(
@@ -49,7 +41,7 @@ def predict(
     ``given`` maps traits to local values: ``48`` (exact), ``"48,cv=0.2"``, or for a length ``"60,FL"``.
     ``fit`` is a Fit or its file, in place of the shipped atlas. Cautions are issued as warnings.
     """
-    check_options(of, draws)
+    check_options(of, draws, seed)
     source = open_source(fit)
     prediction = predict_from(source, name, read_given(given, source.traits), of, draws, seed)
     for note in prediction.notes:
@@ -57,11 +49,13 @@ def predict(
     return prediction
 
 
-def check_options(of: str, draws: int) -> None:
+def check_options(of: str, draws: int, seed: int) -> None:
     if of not in ("stock", "taxon"):
         raise InputError(f'"{of}" is neither "stock" nor "taxon".')
-    if not 2 <= draws <= MOST_DRAWS:
-        raise InputError(f"The number of draws is {draws}. Ask for 2 to {MOST_DRAWS:,}.")
+    if not (isinstance(draws, Integral) and 2 <= draws <= MOST_DRAWS):
+        raise InputError(f"The number of draws is {draws}. Ask for a whole number from 2 to {MOST_DRAWS:,}.")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"The seed is {seed}. Give a whole number, 0 or more.")
 
 
 def open_source(fit: "Fit | str | PathLike[str] | None") -> Source:
@@ -69,24 +63,26 @@ def open_source(fit: "Fit | str | PathLike[str] | None") -> Source:
         return shipped_atlas()
     if isinstance(fit, str | PathLike) and Path(fit).suffix == ".npz":
         return Atlas(Path(fit))
-    from lhbayes.inference.fit import Fit, load_fit
+    from lhbayes.inference.fit import Fit
+    from lhbayes.inference.storage import decode
     from lhbayes.prediction.from_fit import FitSource
 
-    return FitSource(fit if isinstance(fit, Fit) else load_fit(fit))
+    return FitSource(fit if isinstance(fit, Fit) else Fit(*decode(Path(fit))))
 
 
 def predict_from(
     source: Source, query: str, given: list[LocalValue], of: str, size: int, seed: int
 ) -> Prediction:
     target, names = source.find(query), [trait.name for trait in source.traits]
-    notes = [*source.notes, target.note]
-    if target.stock is not None and (
-        own := [x.trait.name for x in given if x.trait.name in ("m", *_FROM_RECRUITMENT)]
-    ):
+    notes = [*source.notes, target.note, *source.cautions(target)]
+    own = [each.trait.name for each in given if each.trait.name in ("m", *_FROM_RECRUITMENT)]
+    if target.stock is not None and own:
         raise InputError(
             f"The series of {target.taxon} was fitted with its own {own[0]}. Name its species instead."
         )
     given = [_as_total_length(source, target, each, notes) for each in given]
+    # The draws depend on the order of the given values, and must not depend on that in which they were typed.
+    given.sort(key=lambda each: names.index(each.trait.name))
     seen = [names.index(each.trait.name) for each in given]
     linked = np.array([each.trait.to_link(each.value) for each in given])
     variances = np.array([each.link_variance for each in given])
@@ -98,18 +94,23 @@ def predict_from(
         trait.name: trait.from_link(column) for trait, column in zip(source.traits, draws.T, strict=True)
     }
     values |= {each.trait.name: np.full(size, each.value) for each in given if each.cv == 0}
-    derived = source.derive(values, target, component)
-    origins = {name: "derived" for name in derived if name not in values} | {
-        x.trait.name: "given" for x in given
-    }
-    values |= derived
+    origins = {each.trait.name: "given" for each in given}
+    for name, derived in source.derive(values, target, component).items():
+        # A trait that was measured and modelled stands, unless the stock's own series has its own.
+        if name not in values:
+            values[name], origins[name] = derived, "derived"
+        elif target.stock is not None and name in ("m", *_FROM_RECRUITMENT):
+            values[name], origins[name] = derived, "the stock's own"
     counts = dict(zip(names, source.counts[target.node].tolist(), strict=True)) if target.node >= 0 else {}
+    if origins.get("survival") == "derived":
+        counts["survival"] = counts.get("max_age", 0)
     if source.n_stock_traits:
-        recruitment = [name for name in _FROM_RECRUITMENT if name in values]
+        measured = names[: -source.n_stock_traits] if target.stock is None else []
+        recruitment = [name for name in _FROM_RECRUITMENT if name in values and name not in measured]
         counts |= dict.fromkeys(recruitment, counts.get("masps", 0) if target.stock is None else 1)
         if distance := _extrapolation(source, target):
             notes.append(distance)
-            origins = origins | {name: "extrapolated" for name in recruitment if origins.get(name) != "given"}
+            origins |= {name: "extrapolated" for name in recruitment if origins.get(name) != "given"}
     return Prediction(
         pd.DataFrame(np.array(list(values.values())).T, columns=list(values), copy=False),
         target.taxon,
@@ -129,9 +130,8 @@ def _as_total_length(source: Source, target: Target, local: LocalValue, notes: l
         return local
     ratio, basis = source.length_ratio(target, local.length)
     notes.append(
-        f"{local.trait.name} of {local.value:g} cm {local.length} was taken as "
-        f"{local.value * ratio:.4g} cm total "
-        f"length: TL / {local.length} = {ratio:g}, {basis}. All predicted lengths are total lengths."
+        f"{local.trait.name} of {local.value:g} cm {local.length} was taken as {local.value * ratio:.4g} cm "
+        f"total length: TL / {local.length} = {ratio:g}, {basis}. All predicted lengths are total lengths."
     )
     return replace(local, value=local.value * ratio, length="TL")
 
@@ -139,21 +139,25 @@ def _as_total_length(source: Source, target: Target, local: LocalValue, notes: l
 def _conflicts(given: list[LocalValue], alone: np.ndarray, together: np.ndarray, target: Target) -> list[str]:
     notes = []
     for local, *scores in zip(given, alone, together, strict=True):
+        value, unit = f"{local.trait.name} = {local.value:g}", local.trait.unit or "none"
+        if not abs(scores[0]) < IMPOSSIBLE_SDS:
+            raise InputError(
+                f"{value} lies over {IMPOSSIBLE_SDS:g} SDs from the prediction for {target.taxon}. Check the "
+                f"value and its unit ({unit})."
+            )
         for score, basis in zip(scores, ("", " and the other given values"), strict=True):
             if abs(score) > CONFLICT_SDS:
                 notes.append(
-                    f"{local.trait.name} = {local.value:g} conflicts with {target.taxon}{basis}: it lies "
-                    f"{abs(score):.1f} SDs {'above' if score > 0 else 'below'} the prediction. Check "
-                    "the value and "
-                    f"its unit ({local.trait.unit or 'none'}), or give it a CV."
+                    f"{value} conflicts with {target.taxon}{basis}: it lies {abs(score):.1f} SDs "
+                    f"{'above' if score > 0 else 'below'} the prediction. Check the value and its unit "
+                    f"({unit}), or give it a CV."
                 )
                 break
     return notes
 
 
 def _extrapolation(source: Source, target: Target) -> str:
-    """A taxon is far from the stock-recruit data when none lies in its order, or else in its broadest
-    taxon."""
+    """A taxon is far from the stock-recruit data when none lies in its order, or else its broadest rank."""
     limit = source.levels.index("order") if "order" in source.levels else 0
     needed = min(limit, target.level)
     if any(source.counts[node, -1] and source.level[node] >= needed for node in source.lineage(target.node)):

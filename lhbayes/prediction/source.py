@@ -44,6 +44,7 @@ class Source(ABC):
     n_stock_traits: int
     notes: tuple[str, ...] = ()
     converged: bool = True
+    semelparous: Sequence[str] = ()
 
     @abstractmethod
     def at_node(self, node: int) -> Mixture:
@@ -76,6 +77,27 @@ class Source(ABC):
         """``node`` and then each of its ancestors."""
         return [node, *self.lineage(int(self.parent[node]))] if node >= 0 else []
 
+    def spawns_once(self, target: Target) -> bool:
+        """Whether ``target`` is, or lies in, a species whose stocks with a series all spawn once."""
+        return any(node in self._semelparous for node in self.lineage(target.node))
+
+    def cautions(self, target: Target) -> list[str]:
+        """What a prediction assumes that its name does not say."""
+        if target.stock is not None:
+            return []
+        if self.spawns_once(target):
+            return [f"{target.taxon} is taken to spawn once, as its stocks with a series do."]
+        if any(target.node in self.lineage(node) for node in self._semelparous):
+            return [
+                f"Some species of {target.taxon} spawn once. This prediction is for one that spawns every "
+                "year, which has a higher steepness."
+            ]
+        return []
+
+    @cached_property
+    def _semelparous(self) -> set[int]:
+        return {self.names.index(name) for name in self.semelparous}
+
     def mixture(self, target: Target, of: str) -> Mixture:
         """The node, plus the steps from there down to the taxon, or on down to one stock."""
         base = self.at_node(target.node)
@@ -84,15 +106,7 @@ class Source(ABC):
         if of == "stock":
             # Without a level for stocks, their spread is part of the records' error. So it always is for the
             # stock-recruit traits, whose records are the stocks' true values.
-            start = len(self.traits) - self.n_stock_traits if self.levels[-1] in STOCK_LEVELS else 0
+            has_stocks = self.levels[-1] in STOCK_LEVELS or "species" in self.levels[:-1]
+            start = len(self.traits) - self.n_stock_traits if has_stocks else 0
             spread[:, start:, start:] += self.covariance[:, -1, start:, start:]
         return Mixture(np.broadcast_to(base.means, spread.shape[:2]), base.covariances + spread)
-
-
-def error_draws(covariance: Floats, degrees: float | None, n_stock_traits: int) -> Floats:
-    """With Student-t errors, give each draw's record covariance its own random scale."""
-    if degrees is None:
-        return covariance
-    scaled, n = covariance.copy(), covariance.shape[-1] - n_stock_traits
-    scaled[:, -1, :n, :n] *= degrees / np.random.default_rng(0).chisquare(degrees, (len(covariance), 1, 1))
-    return scaled
