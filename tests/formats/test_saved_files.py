@@ -1,0 +1,75 @@
+"""Files that earlier releases wrote, from simulated data. Never write them again: mend the reader."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lhbayes
+from lhbayes.inference.storage import FORMAT as FIT_FORMAT
+from lhbayes.models.spec import read_spec
+from lhbayes.prediction.atlas import FORMAT as ATLAS_FORMAT
+
+HERE = Path(__file__).parent
+pytestmark = pytest.mark.filterwarnings("ignore:SIMULATED DATA")
+
+
+def samples(pattern):
+    return pytest.mark.parametrize(
+        "path", sorted(HERE.glob(pattern)), ids=lambda x: f"{x.parent.name}/{x.name}"
+    )
+
+
+def holds(whole, part):
+    """Whether every key of ``part``, at any depth, has the same value in ``whole``."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    return whole == part
+
+
+def assert_same(table, path):
+    expected = pd.read_csv(path, keep_default_na=False)
+    pd.testing.assert_frame_equal(table[list(expected)], expected, check_dtype=False, rtol=1e-5)
+
+
+def assert_predicts_as_before(path):
+    """To within Monte Carlo error, since NumPy does not promise the same random numbers."""
+    before = json.loads(path.with_suffix(".json").read_text())["prediction"]
+    draws = lhbayes.predict(before["name"], fit=path, draws=20000).draws()
+    for trait, quartiles in before["quartiles"].items():
+        np.testing.assert_allclose(
+            [(draws[trait] < x).mean() for x in quartiles], [0.25, 0.5, 0.75], atol=0.02
+        )
+
+
+def test_the_present_formats_have_their_samples():
+    assert {path.stem for path in HERE.glob(f"{FIT_FORMAT}/*.nc")} == {
+        "tradeoff",
+        "taxonomic",
+        "stock-recruit",
+    }
+    assert (HERE / str(ATLAS_FORMAT) / "atlas.npz").is_file()
+
+
+@samples("*/*.nc")
+def test_a_saved_fit_keeps_its_settings_summary_and_predictions(path):
+    fit, before = lhbayes.load_fit(path), json.loads(path.with_suffix(".json").read_text())
+    assert holds(fit.settings, before["settings"])
+    assert (fit.simulated, fit.converged) == (True, False)
+    assert_same(fit.summary(), path.with_suffix(".csv"))
+    if fit.stocks is not None:
+        assert_same(fit.analysis("stocks"), path.with_name("stock-parameters.csv"))
+    assert_predicts_as_before(path)
+
+
+@samples("*/*.npz")
+def test_a_saved_atlas_keeps_its_predictions(path):
+    assert_predicts_as_before(path)
+
+
+@samples("*/*.toml")
+def test_a_run_file_keeps_its_meaning(path):
+    assert holds(read_spec(path)[0].model_dump(mode="json"), tomllib.loads(path.read_text()))
