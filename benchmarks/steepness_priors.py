@@ -20,11 +20,14 @@ from lhbayes.validation.executing import run_jobs
 from lhbayes.validation.refitting import refit
 from lhbayes.validation.stocks import SCORED_TRAITS, in_sample
 
+# What is log-normal about the largest value seen, its median ratio to that, and its log SD. The default is
+# first.
 PRIORS = [
-    ("half-saturation", 1.5),
-    ("half-saturation", 3.0),
-    ("unfished-spawners", 1.5),
-    ("maximum-recruits", 1.5),
+    ("unfished-spawners", 20.0, 2.0),
+    ("unfished-spawners", 1.0, 1.5),
+    ("half-saturation", 1.0, 1.5),
+    ("half-saturation", 1.0, 3.0),
+    ("maximum-recruits", 1.0, 1.5),
 ]
 # The median steepness of the candidate histories. No single value is known to be right.
 WORLDS = (0.55, 0.7, 0.85)
@@ -74,7 +77,7 @@ def trial(capacity: str, centre: float, sd: float, median: float, seed: int) -> 
     settings = {
         "model": "stock-recruit",
         "data": {"stocks": "myers"},
-        "sampler": {"cores": 1, "chains": 2, "tune": 200, "draws": 200, "target_accept": 0.8, "seed": seed},
+        "sampler": {"cores": 1, "chains": 2, "tune": 200, "draws": 500, "target_accept": 0.8, "seed": seed},
     }
     spec, folder = read_spec(
         settings, priors={"capacity": capacity, "capacity_median": centre, "capacity_sd": sd}
@@ -100,7 +103,7 @@ def trial(capacity: str, centre: float, sd: float, median: float, seed: int) -> 
 
 if __name__ == "__main__":
     options = parallel_options(__doc__)
-    options.add_argument("--repeats", type=int, default=1, help="sets of 180 stocks in each world")
+    options.add_argument("--repeats", type=int, default=2, help="sets of 180 stocks in each world")
     options.add_argument(
         "--prior",
         nargs=3,
@@ -109,8 +112,9 @@ if __name__ == "__main__":
         help="in place of the usual",
     )
     chosen = options.parse_args()
+    # The default was chosen on seeds 0 to 2, so it is judged on others.
     cases = [
-        (capacity, float(centre), float(sd), median, 10 * repeat + world)
+        (capacity, float(centre), float(sd), median, 100 + 10 * repeat + world)
         for capacity, centre, sd in chosen.prior or PRIORS
         for world, median in enumerate(WORLDS)
         for repeat in range(chosen.repeats)

@@ -170,6 +170,11 @@ def make_spec(settings: Mapping[str, Any], origin: str = "settings") -> Spec:
     """Validate nested settings, and fill in every default so that a saved fit does not depend on them."""
     spec = _validate(Spec, settings, origin)
     kind, draws, tune, target_accept = _FAMILIES[spec.model]
+    if spec.model == "stock-recruit" and not any(
+        str(name).lower() == "myers" for name in (spec.data.stocks, spec.data.add_stocks_to)
+    ):
+        # A few stocks leave the spread among stocks loose, and only small steps can follow it towards zero.
+        draws, target_accept = 1000, 0.99
     defaults = {"draws": draws, "tune": tune, "target_accept": target_accept}
     sampler = Sampler(**defaults | spec.sampler.model_dump(exclude_none=True))
     if sampler.quick and spec.model != "taxonomic":

@@ -13,11 +13,21 @@ from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.prediction.atlas import FORMAT
 from lhbayes.prediction.from_fit import error_draws, predictive_draws, semelparous_species
 from lhbayes.tables.fishbase_taxa import length_ratios
+from lhbayes.tables.myers import load_myers
 from lhbayes.traits import TRAITS
 
 _COVARIANCE_DRAWS = 40
 # A family's own length ratio is used when this many of its species were measured.
 _FEWEST_SPECIES = 3
+
+
+def _semelparous(fit: Fit) -> list[str]:
+    """The Myers workbook also says which salmon spawn once, though their series are not fitted."""
+    species = set(semelparous_species(fit))
+    if fit.stocks is not None and "myers" in fit.stocks.origin:
+        once = load_myers(spawn_once=True).stocks.groupby("species")["spawns_once"].all()
+        species |= set(once.index[once]) & set(fit.observations.table["species"])
+    return sorted(species)
 
 
 def encode_atlas(fit: Fit) -> bytes:
@@ -42,7 +52,7 @@ def encode_atlas(fit: Fit) -> bytes:
         "traits": design.trait_names,
         "levels": tree.levels,
         "n_stock_traits": n_stock_traits,
-        "semelparous": semelparous_species(fit),
+        "semelparous": _semelparous(fit),
         "length_ratios": {
             kind.upper(): {
                 name: [round(row[f"tl_over_{kind}"], 3), int(row[f"n_{kind}"])]

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 CONFLICT_SDS, IMPOSSIBLE_SDS = 3.0, 100.0
 MOST_DRAWS = 200_000
+_FEW_YOUNG = ("Elasmobranchii", "Holocephali", "Chondrichthyes")
 _FROM_RECRUITMENT = (
     "masps", "tau_r", "rho_r", "steepness", "sigma_r", "fmsy_over_m", "fmsy", "r", "alpha", "beta",
 )  # fmt: skip
@@ -162,7 +163,10 @@ def _extrapolation(source: Source, target: Target) -> str:
     needed = min(limit, target.level)
     if any(source.counts[node, -1] and source.level[node] >= needed for node in source.lineage(target.node)):
         return ""
+    shark = any(source.names[node] in _FEW_YOUNG for node in source.lineage(target.node))
     return (
         f"Steepness, recruitment variability, F at MSY and r of {target.taxon} are an extrapolation: no "
         f"stock-recruit series lies in its {source.levels[needed]}. They follow from distant fishes alone."
+        + " For sharks and rays, which bear few young, steepness and r are likely to be far too high."
+        * shark
     )

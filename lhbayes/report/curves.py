@@ -69,6 +69,7 @@ def plot_importance(points: ReferencePoints, point: str = "fmsy") -> Figure:
     bars = axes.barh([ASSUMABLE[name].label for name in table["trait"]], table["share"], color=_INK)
     axes.bar_label(bars, fmt="{:.0%}", padding=3)
     axes.set(xlabel=f"Variance of {point} removed by knowing the trait", xlim=(0, 1.08))
+    axes.set_ylim(len(table) - max(len(table), 4) - 0.6, len(table) - 0.4)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     if table.empty:
         axes.set_yticks([])

@@ -135,7 +135,9 @@ def _choose_sheet(
     tables = [name for name in filled if _find_header(sheets[name], recognise)[0] > 1]
     if len(tables) != 1:
         choices = listing(map(quote, tables or filled))
-        raise InputError(f"{findings.origin}: name the sheet to read (--sheet), out of {choices}.")
+        raise InputError(
+            f"{findings.origin}: name the sheet to read (--sheet), out of {choices}, or save it alone."
+        )
     others = listing(quote(name) for name in filled if name != tables[0])
     findings.note(f"read the sheet {quote(tables[0])} and ignored {others}.")
     return sheets[tables[0]]

@@ -159,7 +159,7 @@ def test_one_stock_that_spawns_once_needs_no_records_and_no_mortality(tmp_path):
     )
     run = {"model": "stock-recruit", "data": {"levels": ["species"]}}
     # One stock says nothing of the spread among stocks, and the funnel that this leaves needs small steps.
-    lhbayes.run(run, stocks=stocks, target_accept=0.99, progress=False).save(tmp_path / "fit.nc")
+    lhbayes.run(run, stocks=stocks, progress=False).save(tmp_path / "fit.nc")
     fit = lhbayes.load_fit(tmp_path)
     assert fit.converged
     found = fit.analysis("stocks", interval=0.99).set_index("trait")
