@@ -47,8 +47,7 @@ def atlas_inputs(changes: dict[str, Any]) -> tuple[Spec, Observations]:
 
 
 def given(design: Design, mode: xr.Dataset, rows: np.ndarray, trait: str, values: np.ndarray) -> pd.DataFrame:
-    """Median traits of the stock of each of these rows, given an exact local value, as `predict` computes
-    them."""
+    """Median traits of each row's stock, given one exact local value, as in `predict`."""
     nodes, index = np.unique(design.hierarchy.leaf[rows], return_inverse=True)
     means, covariances = (each[index] for each in next(Smoother(design, mode, nodes).moments(np.array([0]))))
     j = design.trait_names.index(trait)

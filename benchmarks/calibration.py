@@ -89,8 +89,7 @@ def with_recruits(
 
 
 def ranks(family: str, seed: int, noise: float = 1.0) -> dict[str, float]:
-    """One simulation's ranks, scaled to (0, 1). ``noise`` other than 1 spoils the records' errors on
-    purpose."""
+    """One simulation's ranks, scaled to (0, 1). ``noise`` other than 1 makes the model wrong on purpose."""
     rng, (spec, design) = np.random.default_rng(seed), skeleton(family, seed)
     truth, tree = (
         (tradeoff_prior if family == "tradeoff" else taxonomic_prior)(spec, design, rng),

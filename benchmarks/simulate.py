@@ -25,8 +25,7 @@ def diffuse(
 
 
 def tuna(rng: np.random.Generator) -> pd.DataFrame:
-    """New species and populations from the fitted model, with as many values in each cell as the real
-    table."""
+    """New species and populations from the fitted model, with the real table's count in each cell."""
     fit = lhbayes.impute("tuna")
     design = make_design(make_spec({"model": "tradeoff"}), fit.observations)
     typical = fit.posterior.median(("chain", "draw"))

@@ -80,8 +80,7 @@ def stacked(draws: dict[str, np.ndarray], names: list[str]) -> xr.DataArray:
 
 
 def differences(ours: xr.DataArray, theirs: xr.DataArray) -> pd.DataFrame:
-    """At our 10, 50 and 90% quantiles, how far JAGS's distribution is from ours, in Monte Carlo standard
-    errors."""
+    """How far JAGS's distribution is from ours at three quantiles, in Monte Carlo standard errors."""
     rows = []
     for probability in (0.1, 0.5, 0.9):
         below = [

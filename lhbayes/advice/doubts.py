@@ -6,9 +6,9 @@ from lhbayes.errors import InputError
 from lhbayes.fisheries.derived import Array
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.prediction.draws import Prediction
+from lhbayes.prediction.source import CARTILAGINOUS
 
 DOUBTFUL = "Doubtful:"
-CARTILAGINOUS = ("Elasmobranchii", "Holocephali")
 # Only 8% of fish then live to mature. Nearly all of the atlas's species lie below.
 _MOST_M_TIMES_MATURITY = 2.5
 

@@ -59,6 +59,8 @@ def predict(
         for number, (_, part) in enumerate(done.groupby("row")):
             print("\n" * (number > 0) + _heading(part.iloc[0], of, interval))
             print_table(part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]], form)
+        if "fmsy" in set(done["trait"]):
+            say("note: this fmsy ignores growth and selectivity, and runs high. For advice, use refpoints.")
     else:
         print_table(done, form)
     if not done["converged"].all():

@@ -43,8 +43,7 @@ def split_trace(trace: Any) -> tuple[xr.Dataset, xr.Dataset]:
 
 
 def convergence_measures(draws: xr.DataArray) -> xr.Dataset:
-    """Rank R-hat and bulk and tail ESS along the last dimension. The two ArviZ differ in their default
-    tails."""
+    """Rank R-hat, and bulk and tail ESS. The two ArviZ differ in their default tails."""
     data = draws.to_dataset(name="x")
     return xr.Dataset(
         {
@@ -56,8 +55,7 @@ def convergence_measures(draws: xr.DataArray) -> xr.Dataset:
 
 
 def pareto_smoothed(log_likelihood: Any) -> tuple[Any, Any]:
-    """Log importance weights for leaving out each row's value, and each row's Pareto k. Draws run along
-    rows."""
+    """Log weights for leaving out each value, and its Pareto k. The arrays are values by draws."""
     with warnings.catch_warnings(action="ignore"):
         if hasattr(arviz, "psislw"):
             return arviz.psislw(-log_likelihood)

@@ -26,8 +26,7 @@ POSITION = "position"
 
 @contextmanager
 def without_c_compiler() -> Iterator[None]:
-    """The density is compiled by Numba. PyTensor's one-off helper graphs run faster than they would
-    compile."""
+    """Numba compiles the density. PyTensor's one-off graphs run sooner than they would compile."""
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(Cannot cache compiled function|BLAS)")
         yield
@@ -122,8 +121,7 @@ class Density:
         return flat
 
     def expand(self, positions: Floats) -> xr.Dataset:
-        """The model's deterministic variables, with their named coordinates, at positions by chain and
-        draw."""
+        """The model's deterministic variables, with named coordinates, at positions by chain and draw."""
         function, variables = self._compiled.results, {}
         data = [self._data[each.name].get_value(borrow=True) for each in function.get_shared()]
         for each in self.model.deterministics:

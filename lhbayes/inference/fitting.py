@@ -110,8 +110,7 @@ def _density(spec: Spec, design: Design, prior: bool = True) -> Density:
 
 
 def weigh(spec: Spec, design: Design) -> Design:
-    """Where Student-t errors are asked for, approximate them by weights that EM finds at the posterior
-    mode."""
+    """Approximate any Student-t errors by weights that EM finds at the posterior mode."""
     degrees, prior_weight, position = spec.errors.robust, design.weight, None
     if degrees is None:
         return design

@@ -35,8 +35,7 @@ def sample(density: Density, settings: Sampler, *, progress: bool) -> tuple[xr.D
 
 
 def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
-    """The covariances of the stocks' latent traits stay where they start: a joint mode would make them
-    singular."""
+    """The covariances of the stocks' latent traits stay put, since a joint mode would make them singular."""
     held = np.zeros(len(density.start), dtype=bool)
     if "latent" in density.model.named_vars:
         first = len(density.model.coords["trait"]) - len(STOCK_TRAITS)

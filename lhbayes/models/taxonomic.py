@@ -28,8 +28,7 @@ def build_taxonomic(design: Design, priors: TaxonomicPriors) -> pm.Model:
 
 
 def evolution(design: Design, priors: TaxonomicPriors, n_latent: int = 0) -> tuple[Any, Any, Scores]:
-    """The root, the stacked covariances and their prior scores. The last ``n_latent`` traits belong to
-    stocks."""
+    """The root, the covariances and their prior scores. The last ``n_latent`` traits are the stocks'."""
     names, levels = design.trait_names, design.hierarchy.levels
     n_seen = len(names) - n_latent
     # A rarely measured trait early in a Cholesky factor makes a funnel, so the best measured come first.
@@ -77,8 +76,7 @@ def _level_groups(levels: tuple[str, ...], priors: TaxonomicPriors) -> list[Sequ
 
 
 def _substitute(covariance: Any, names: list[str], follows: Mapping[str, str | None]) -> Any:
-    """Let some traits deviate as others do, or for None not at all. A trace of variance keeps it
-    invertible."""
+    """Let some traits deviate as others do, or for None not at all, and keep the result invertible."""
     if not follows:
         return covariance
     pick = np.array([[follows.get(row, row) == column for column in names] for row in names], dtype=float)

@@ -13,7 +13,7 @@ from lhbayes.errors import InputError, warn
 from lhbayes.prediction.atlas import Atlas, shipped_atlas
 from lhbayes.prediction.draws import Prediction
 from lhbayes.prediction.given import Given, LocalValue, read_given
-from lhbayes.prediction.source import Source, Target
+from lhbayes.prediction.source import CARTILAGINOUS, Source, Target
 from lhbayes.traits import unit_of
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 CONFLICT_SDS, IMPOSSIBLE_SDS = 3.0, 100.0
 MOST_DRAWS = 200_000
-_FEW_YOUNG = ("Elasmobranchii", "Holocephali", "Chondrichthyes")
 _FROM_RECRUITMENT = (
     "masps", "tau_r", "rho_r", "steepness", "sigma_r", "fmsy_over_m", "fmsy", "r", "alpha", "beta",
 )  # fmt: skip
@@ -163,7 +162,7 @@ def _extrapolation(source: Source, target: Target) -> str:
     needed = min(limit, target.level)
     if any(source.counts[node, -1] and source.level[node] >= needed for node in source.lineage(target.node)):
         return ""
-    shark = any(source.names[node] in _FEW_YOUNG for node in source.lineage(target.node))
+    shark = any(source.names[node] in CARTILAGINOUS for node in source.lineage(target.node))
     return (
         f"Steepness, recruitment variability, F at MSY and r of {target.taxon} are an extrapolation: no "
         f"stock-recruit series lies in its {source.levels[needed]}. They follow from distant fishes alone."

@@ -13,6 +13,7 @@ from lhbayes.prediction.names import NameIndex
 from lhbayes.traits import Trait
 
 STOCK_LEVELS = ("stock", "population")
+CARTILAGINOUS = ("Elasmobranchii", "Holocephali")
 
 
 @dataclass(frozen=True)

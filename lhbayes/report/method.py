@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _HORSWILL = (
     "Horswill, C. et al. 2019. Global reconstruction of life-history strategies: a case study using tunas. "
-    "Journal of Applied Ecology 56."
+    "Journal of Applied Ecology 56:855–865. doi:10.1111/1365-2664.13327."
 )
 _THORSON_2017 = (
     "Thorson, J. T., Munch, S. B., Cope, J. M. & Gao, J. 2017. Predicting life history parameters for all "
@@ -100,10 +100,13 @@ def _tradeoff(fit: "Fit") -> list[str]:
 
 def _taxonomic(fit: "Fit") -> list[str]:
     priors, levels = fit._spec.priors, fit._design.hierarchy.levels
-    shared = [level for level in levels if level not in priors.own_covariance]
+    groups = [(each,) if isinstance(each, str) else each for each in priors.own_covariance]
+    shared = [level for level in levels if not any(level in group for group in groups)]
     sharing = f"The levels {', '.join(shared)} share one covariance, up to a multiplier. " * (len(shared) > 1)
-    if priors.own_covariance:
-        sharing += f"These have a covariance of their own: {', '.join(priors.own_covariance)}. "
+    if groups:
+        sharing += f"These have a covariance of their own: {', '.join(map(' with '.join, groups))}. "
+    for name, other in priors.single_valued.items():
+        sharing += f"{name} has no record error, and varies among stocks as {other} does. "
     ranks = priors.rank, priors.record_rank
     forms = ["full" if rank is None else f"a diagonal plus factors of rank {rank}" for rank in ranks]
     model = (
@@ -133,9 +136,9 @@ def _recruitment(fit: "Fit") -> list[str]:
         "recruitment is αS / (1 + S/β), with first-order autoregressive log residuals; spawners are taken as "
         "known. Each stock's maximum annual spawners per spawner, innovation SD and autocorrelation are a "
         "latent record of its species. Steepness is p / (4 + p), where p is lifetime spawners per spawner. "
-        f"The prior on β is that log({_CAPACITIES[priors.capacity]}) is normal about 0 with SD "
-        f"{priors.capacity_sd:g}. Steepness is sensitive to this prior: refit with another priors.capacity "
-        "before relying on it."
+        f"The prior on β is that {_CAPACITIES[priors.capacity]} is log-normal, with median "
+        f"{priors.capacity_median:g} and log SD {priors.capacity_sd:g}. Steepness is sensitive to this "
+        "prior: refit with another before relying on it."
     ]
 
 

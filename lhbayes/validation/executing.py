@@ -59,8 +59,7 @@ def run_jobs(
     workers: int | None = None,
     progress: bool = False,
 ) -> list[Any]:
-    """``function(*arguments)`` for each named job, in order. A result found in ``folder`` is not made
-    again."""
+    """``function(*arguments)`` for each named job, in order. Results found in ``folder`` are reused."""
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers is {workers}. Ask for at least one.")
     paths = {name: folder / f"{name}.json" for name in jobs} if folder else {}

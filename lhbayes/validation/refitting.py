@@ -52,8 +52,7 @@ def _review(data: xr.DataTree) -> dict[str, Any]:
 def run_fold(
     spec: Spec, observations: Observations, stocks: StockSeries | None, folds: Folds, number: int
 ) -> dict[str, Any]:
-    """Refit without fold ``number`` and predict it. The result is made of JSON's types, to be kept on
-    disk."""
+    """Refit without fold ``number`` and predict it. The result has JSON's types, to be kept on disk."""
     training, series = training_part(folds, number, observations, stocks)
     try:
         design, posterior, review = refit(spec, make_design(spec, training, series))

@@ -44,8 +44,7 @@ class Validation:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """RMSE on the link scale, log score and coverage, by method and trait. "all" pools the traits in
-        SDs."""
+        """Link-scale RMSE, log score and coverage, by method and trait. "all" pools the traits in SDs."""
         return self._marked(summarise(self.predictions, self.traits))
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -77,8 +77,7 @@ def in_sd_units(predictions: pd.DataFrame) -> pd.DataFrame:
 
 
 def rmse_gain(errors: Floats, others: Floats, groups: np.ndarray) -> tuple[float, float]:
-    """1 − RMSE / the other RMSE, and its standard error by the delta method, with groups as the independent
-    units."""
+    """1 − RMSE / the other RMSE, and its standard error by the delta method."""
     ratio = np.sqrt(np.mean(errors**2) / np.mean(others**2))
     influence = (errors**2 / np.mean(errors**2) - others**2 / np.mean(others**2)) * ratio / 2
     return float(1 - ratio), standard_error(influence, groups)
@@ -92,8 +91,7 @@ def standard_error(values: Floats, groups: np.ndarray) -> float:
 
 
 def summarise(predictions: pd.DataFrame, traits: Sequence[Trait]) -> pd.DataFrame:
-    """One row for each method and trait. ``explained`` is the share of the values' variance that is
-    predicted."""
+    """One row for each method and trait. ``explained`` is the share of variance that is predicted."""
     both, rows = pd.concat([predictions, in_sd_units(predictions)]), []
     for name, trait in [*((trait.name, trait) for trait in traits), ("all", None)]:
         parts = dict(list(both[both["trait"] == name].groupby("method", sort=False)))

@@ -20,8 +20,7 @@ _MOST_CELLS = 3_000_000
 def list_targets(
     spec: Spec, observations: Observations, design: Design, which: np.ndarray, scale: Floats
 ) -> pd.DataFrame:
-    """One row for each thing to be predicted among the values that ``which`` marks. ``n`` values make its
-    mean."""
+    """One row for each target among the values that ``which`` marks. It is the mean of ``n`` values."""
     table, leaf = observations.table, np.zeros(len(observations.table), dtype=np.int64)
     leaf[design.row[design.row >= 0]] = design.hierarchy.leaf[design.row >= 0]
     row, column = np.nonzero(which)
@@ -71,8 +70,7 @@ def predict_values(
     held: np.ndarray,
     scale: Floats,
 ) -> pd.DataFrame:
-    """The model's and the baseline's scores for the values that ``held`` marks, from a fit to
-    ``training``."""
+    """Both methods' scores for the values that ``held`` marks, from a fit to ``training``."""
     targets = list_targets(spec, whole, design, held, scale)
     nodes, of_target = np.unique(targets["node"], return_inverse=True)
     column, truth = targets["column"].to_numpy(), targets["value"].to_numpy()[None]

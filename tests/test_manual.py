@@ -1,0 +1,107 @@
+"""The manual's quick commands and snippets run, its slow commands parse, and the examples run."""
+
+import re
+import runpy
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from conftest import DATA
+
+import lhbayes
+import lhbayes.figures
+from lhbayes.cli import app
+from lhbayes.models import spec
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", DATA / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("demo", "run", "validate", "serve", "compare", "data fetch", "check fishbase", "impute tuna")
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = [
+        line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("lhbayes ")
+    ]
+    return [shlex.split(line.split(" > ")[0], comments=True)[1:] for line in lines]
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch, tradeoff_fit):
+    """A folder with the files that the manual speaks of, all simulated."""
+    monkeypatch.chdir(tmp_path)
+    tradeoff_fit.save("tuna/fit.nc")
+    shutil.copy(DATA / "simulated_tuna.csv", "stocks.csv")
+    Path("names.csv").write_text("name,max_age\nGadus morhua,20\nSebastes,\n")
+    np.savetxt(
+        "survey.csv", np.random.default_rng(1).normal(40, 8, 300), "%.1f", header="length", comments=""
+    )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_commands(page, desk, cli):
+    for words in commands(page):
+        if " ".join(words).startswith(SLOW):
+            command = typer.main.get_command(app)
+            while hasattr(command, "commands"):
+                command, words = command.commands[words[0]], words[1:]
+            command.make_context("lhbayes", words)
+        else:
+            outcome = cli(*words)
+            assert outcome.code == 0, (words, outcome.err)
+            assert outcome.out
+
+
+@pytest.mark.parametrize("name", ["imputing", "predicting", "api", "stepwise"])
+def test_snippets(name, desk, real_data):
+    snippets = blocks(ROOT / f"docs/{name}.md", "python")
+    assert snippets
+    exec("\n".join(snippets), {"lhbayes": lhbayes})
+
+
+def test_every_key_of_a_run_file_is_described_and_its_examples_are_valid():
+    text = "".join(
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in ("run-files", "validation")
+    )
+    keys = {
+        key
+        for kind in vars(spec).values()
+        if isinstance(kind, type) and issubclass(kind, spec.Section)
+        for key in kind.model_fields
+    }
+    assert [key for key in keys if not re.search(rf"[`\[]{key}[`\].]", text)] == []
+    for block in blocks(ROOT / "docs/run-files.md", "toml"):
+        spec.make_spec(tomllib.loads(block))
+
+
+def test_every_public_name_is_described():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in (*lhbayes.__all__, *lhbayes.figures.__all__) if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("tuna", "Converged."), ("albacore", "steepness"), ("tuna_experiments", "with three traits")],
+)
+def test_examples(name, words, real_data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
+    assert words in capsys.readouterr().out
