@@ -83,7 +83,8 @@ def with_recruits(
         lags = np.abs(np.subtract.outer(*[series["year"].to_numpy()] * 2))
         residuals = rng.multivariate_normal(0 * ssb, np.exp(2 * log_tau) / (1 - rho**2) * rho**lags)
         expected = (1 + excess) / stock.spr0 * ssb / (1 + ssb * excess / unfished)
-        parts.append(series.assign(recruits=expected * np.exp(residuals)))
+        with np.errstate(over="ignore"):
+            parts.append(series.assign(recruits=expected * np.exp(residuals)))
         log_beta.append(np.log(unfished / excess))
     return replace(design, stocks=replace(data, series=pd.concat(parts))), np.array(log_beta)
 
@@ -105,6 +106,9 @@ def ranks(family: str, seed: int, noise: float = 1.0) -> dict[str, float]:
     if design.stocks is not None:
         truth["latent"] = records[design.row < 0, -len(STOCK_TRAITS) :]
         design, truth["log_beta"] = with_recruits(spec, design, truth["latent"], rng)
+        # The priors' tails can make recruits that overflow. Redrawing on the data alone keeps ranks uniform.
+        if not design.stocks.series["recruits"].between(1e-100, 1e100).all():
+            return ranks(family, seed + 1_000_000, noise)
 
     _, posterior, review = refit(spec, design, attempts=1)
     indices, leaves = thinned(posterior, RANKED_DRAWS), tree.nodes_at(-1)

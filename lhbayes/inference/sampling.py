@@ -9,6 +9,7 @@ import nutpie
 import pymc as pm
 import xarray as xr
 
+from lhbayes.errors import InputError
 from lhbayes.inference.compat import nutpie_model, split_trace
 from lhbayes.inference.density import POSITION, Density, without_c_compiler
 from lhbayes.inference.native import nutpie_fields
@@ -21,6 +22,8 @@ from lhbayes.tree.plan import Floats
 def sample(density: Density, settings: Sampler, *, progress: bool) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics. Chains start apart, around the start or the mode."""
     centre = density.start
+    if not np.isfinite(density(centre)[0]):
+        raise InputError("The model cannot be evaluated on these data. Look for extreme values or priors.")
     if density.whiten:
         mode = posterior_mode(density)
         density.recentre(mode.position, mode.rotation)
