@@ -1,5 +1,6 @@
 """The compiled kernel, and how NumPy code calls it: likelihood, gradient, node moments and joint draws."""
 
+import ctypes
 import hashlib
 import itertools
 import math
@@ -25,6 +26,8 @@ if isinstance(FunctionIdentity._unique_ids, itertools.count):
 SCORE, MOMENTS, DRAW = 0, 1, 2
 _DOUBLES = types.CPointer(types.float64)
 SIGNATURE = types.float64(types.int64, types.CPointer(types.int64), *[_DOUBLES] * 6)
+# Making typed pointers would take longer than a small tree's whole pass.
+_BY_ADDRESS = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 7)
 
 
 def source_version(*paths: Path) -> int:
@@ -83,8 +86,9 @@ class Engine:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         width = row_width(plan.n_traits)
-        self._kernel = compiled(width).ctypes
+        self._kernel = _BY_ADDRESS(compiled(width).address)
         self._memory = np.zeros(work_size(plan.integers, width))
+        self._addresses = [array.ctypes.data for array in (plan.integers, plan.floats, self._memory)]
 
     def score(self, mean: Floats, covariances: Floats, offsets: Floats) -> tuple[float, list[Floats]]:
         """The log-likelihood, and its gradient in each argument."""
@@ -118,6 +122,5 @@ class Engine:
         ) or offsets.size < plan.n_offsets * n:
             raise ValueError("the parameters do not have the shapes that the plan was made for")
         inputs = [np.ascontiguousarray(array, dtype=float) for array in (mean, covariances, offsets)]
-        arrays = (plan.integers, plan.floats, *inputs, self._memory, out)
-        kinds = self._kernel.argtypes[1:]
-        return self._kernel(task, *(a.ctypes.data_as(kind) for a, kind in zip(arrays, kinds, strict=True)))
+        integers, floats, memory = self._addresses
+        return self._kernel(task, integers, floats, *(a.ctypes.data for a in inputs), memory, out.ctypes.data)
