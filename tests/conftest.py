@@ -90,7 +90,7 @@ def tradeoff_fit():
 
 @pytest.fixture(scope="session")
 def taxonomic_fit():
-    return lhbayes.run(TAXONOMIC_RUN, progress=False)
+    return lhbayes.run(TAXONOMIC_RUN, draws=1500, progress=False)
 
 
 @pytest.fixture(scope="session")

@@ -174,7 +174,7 @@ def make_spec(settings: Mapping[str, Any], origin: str = "settings") -> Spec:
         str(name).lower() == "myers" for name in (spec.data.stocks, spec.data.add_stocks_to)
     ):
         # A few stocks leave the spread among stocks loose, and only small steps can follow it towards zero.
-        draws, target_accept = 1000, 0.99
+        target_accept = 0.99
     defaults = {"draws": draws, "tune": tune, "target_accept": target_accept}
     sampler = Sampler(**defaults | spec.sampler.model_dump(exclude_none=True))
     if sampler.quick and spec.model != "taxonomic":

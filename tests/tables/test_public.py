@@ -29,7 +29,9 @@ def test_every_file_has_its_pinned_checksum():
 
 def test_tuna_equals_the_tidy_table(reference):
     expected = pd.read_csv(reference / "tuna.csv").replace({"spawning_duration": {12: 11.5}})
-    pd.testing.assert_frame_equal(read_table("tuna").table.drop(columns="row"), expected, rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        read_table("tuna").table.drop(columns=["row", "genus"]), expected, rtol=1e-12
+    )
 
 
 def test_tuna_has_lengths_on_request_and_no_annual_fecundity():
