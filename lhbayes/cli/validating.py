@@ -16,7 +16,9 @@ FitFile = Annotated[Path, typer.Argument(help="A fit.nc, or its folder.")]
 
 
 def validate(
-    run_file: Annotated[Path, typer.Argument(help="A TOML run file, such as models/horswill2019.toml.")],
+    run_file: Annotated[
+        Path, typer.Argument(help="A TOML run file; or a table, to validate `impute` on it.")
+    ],
     out: Annotated[
         Path, typer.Option(help="The folder for scores.csv and validation.html. Run again to resume.")
     ],
@@ -43,8 +45,9 @@ def validate(
 ) -> None:
     """Cross-validate a run file by refitting, beside the mean of the nearest relatives."""
     asked = {"hold_out": hold_out, "folds": folds, "keep": split_names(keep), "only": only or None}
+    is_table = table is None and run_file.suffix.lower() not in ("", ".toml")
     result = lhbayes.validate(
-        run_file,
+        {"model": "tradeoff", "data": {"table": str(run_file)}} if is_table else run_file,
         table=table,
         seed=seed,
         out=out,

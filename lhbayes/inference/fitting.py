@@ -21,7 +21,7 @@ from lhbayes.inference.optimum import find_optimum
 from lhbayes.inference.sampling import posterior_mode, sample
 from lhbayes.models.building import build
 from lhbayes.models.design import Design, make_design
-from lhbayes.models.spec import Spec
+from lhbayes.models.spec import Spec, make_spec
 from lhbayes.tables.observations import Observations, StockSeries
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
@@ -83,7 +83,13 @@ def estimate(spec: Spec, design: Design, progress: bool = False) -> tuple[Design
 def fit_model(
     spec: Spec, observations: Observations, stocks: StockSeries | None = None, progress: bool = False
 ) -> Fit:
-    design, data = estimate(spec, make_design(spec, observations, stocks), progress)
+    unweighted = make_design(spec, observations, stocks)
+    design, data = estimate(spec, unweighted, progress)
+    if _worth_smaller_steps(spec, data):
+        if progress:
+            print("Sampling again with smaller steps, because some transitions diverged.", file=sys.stderr)
+        spec = spec.model_copy(update={"sampler": spec.sampler.model_copy(update={"target_accept": 0.99})})
+        design, data = estimate(spec, unweighted, progress)
     stage, rng = _Stages(progress), np.random.default_rng([spec.sampler.seed, 1])
     posterior = data["posterior"].to_dataset()
     with threadpool_limits(1), stage("impute", "Imputing the traits."):
@@ -103,6 +109,15 @@ def fit_model(
         ),
     }
     return Fit(data, observations, stocks, spec)
+
+
+def _worth_smaller_steps(spec: Spec, data: xr.DataTree) -> bool:
+    """Small tables often diverge at the default step, and refit in seconds. A user's own step is
+    respected."""
+    default = make_spec({"model": spec.model}).sampler.target_accept
+    if spec.model == "stock-recruit" or spec.sampler.quick or spec.sampler.target_accept != default:
+        return False
+    return bool(data["sample_stats"]["diverging"].any())
 
 
 def _density(spec: Spec, design: Design, prior: bool = True) -> Density:

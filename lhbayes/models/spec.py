@@ -221,7 +221,7 @@ def read_spec(source: str | PathLike[str] | Mapping[str, Any], **changes: Any) -
     try:
         settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except UnicodeDecodeError:
-        raise InputError(f"{path.name} is not UTF-8 text. Save it again as UTF-8.") from None
+        raise InputError(f"{path.name} is not UTF-8 text. A run file is TOML, saved as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name} is not valid TOML: {error}.") from None
     return make_spec(_overlay(settings, changes), path.name), path.parent

@@ -231,3 +231,21 @@ def test_both_tuna_run_files_hold_out_the_same_97_cells(real_data):
             )
         )
     assert cells[0] == cells[1]
+
+
+def test_a_table_in_place_of_a_run_file_gets_the_model_of_impute(cli, tmp_path, few_cells):
+    kept = "max_age,age_maturity,spawning_interval,spawning_duration,batch_fecundity"
+    outcome = cli(
+        "validate",
+        DATA / "simulated_tuna.csv",
+        "--only",
+        "Thunnus thynnus",
+        "--keep",
+        kept,
+        "--out",
+        tmp_path,
+    )
+    assert outcome.code == 0
+    assert pd.read_csv(tmp_path / "scores.csv")["rmse"][0] == pytest.approx(
+        few_cells.scores["rmse"][0], rel=1e-5
+    )
