@@ -56,7 +56,8 @@ class Job:
     def stage(self) -> tuple[int, str]:
         """How many stages have begun, and the announcement of the last."""
         begun = [line for line in self._told().splitlines() if line.startswith(STAGES)]
-        return len(begun), begun[-1] if begun else "Starting."
+        # A fit that is tried again announces some stages twice.
+        return len({line.split()[0] for line in begun}), begun[-1] if begun else "Starting."
 
     def warnings(self) -> list[str]:
         lines = self._told().splitlines()
