@@ -22,7 +22,11 @@ def install(source, folder):
     python(
         "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", folder, source
     )
-    return {path.relative_to(folder) for path in (folder / "lhbayes").rglob("*.*") if path.suffix != ".pyc"}
+    return {
+        path.relative_to(folder)
+        for path in (folder / "lhbayes").rglob("*.*")
+        if "__pycache__" not in path.parts
+    }
 
 
 def test_the_demo_and_the_atlas_work_from_a_wheel_with_no_network(tmp_path):
@@ -48,5 +52,5 @@ def test_a_git_url_installs_the_run_files_tables_and_templates(tmp_path):
     }
     assert shipped <= installed
     assert {path.suffix for path in installed} >= {
-        path.suffix for path in (ROOT / "lhbayes").rglob("*.*") if path.suffix != ".pyc"
+        path.suffix for path in (ROOT / "lhbayes").rglob("*.*") if "__pycache__" not in path.parts
     }
