@@ -4,6 +4,9 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# The words of a verdict that go along with every number and figure.
+MARKS = ("SIMULATED DATA", "NOT CONVERGED", "OPTIMUM ONLY")
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message says where, what, and how to mend it."""

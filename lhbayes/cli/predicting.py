@@ -8,12 +8,10 @@ import typer
 
 import lhbayes
 from lhbayes.cli.output import Format, FormatOption, IntervalOption, SeedOption, print_table, say
-from lhbayes.errors import InputError
+from lhbayes.errors import MARKS, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MARKS = ("SIMULATED DATA", "NOT CONVERGED", "OPTIMUM ONLY")
 
 
 class Of(StrEnum):
@@ -87,7 +85,7 @@ def _predict_one(
 
 
 def _marks(note: str) -> str:
-    return " ".join(f"{mark}." for mark in _MARKS if mark in note)
+    return " ".join(f"{mark}." for mark in MARKS if mark in note)
 
 
 def _heading(row: "pd.Series", of: Of, interval: float) -> str:

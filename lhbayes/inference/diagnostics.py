@@ -13,6 +13,7 @@ from lhbayes.models.design import Design
 from lhbayes.tables.observations import Observations
 
 R_HAT_LIMIT, ESS_FLOOR, ENERGY_FLOOR, CONFLICT_SDS, OUTLIER_SDS = 1.01, 400, 0.3, 3.0, 3.0
+SHORTFALL_LIMIT = 0.01
 Status = Literal["ok", "warning", "failed"]
 
 
@@ -95,9 +96,9 @@ def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
             continue
         variable = posterior[name]
         values = variable.to_numpy().reshape(*variable.shape[:2], -1)
-        constant = (values == values[0, 0]).all(axis=(0, 1))
-        keep = ~constant if name == "covariance" else np.ones_like(constant)
+        keep = np.ones(values.shape[-1], dtype=bool)
         if name == "covariance":
+            keep &= (values != values[0, 0]).any(axis=(0, 1))
             keep &= np.broadcast_to(np.tri(variable.shape[-1], dtype=bool), variable.shape[2:]).ravel()
         index = pd.MultiIndex.from_product([variable[dim].to_numpy() for dim in variable.dims[2:]])
         labels += [f"{name}[{', '.join(parts)}]" for parts in index[keep]]
@@ -135,10 +136,10 @@ def _finding(check: str, passed: Any, severity: Status, value: float, *words: st
 def _optimum(data: xr.DataTree) -> Finding:
     shortfall = data.attrs["shortfall"]
     return _finding(
-        "optimum", shortfall < 0.01, "failed", shortfall,
+        "optimum", shortfall < SHORTFALL_LIMIT, "failed", shortfall,
         f"Log-likelihood {data.attrs['log_likelihood']:.2f} with {data.attrs['n_parameters']} parameters, "
         f"AIC {data.attrs['aic']:.2f}; one more Newton step would gain {shortfall:.1g}.",
-        "A gain above 0.01 means that the optimiser stopped short of the top.",
+        f"A gain above {SHORTFALL_LIMIT} means that the optimiser stopped short of the top.",
         "Lower the ranks, leave out rarely measured traits, or run the full sampler.",
     )  # fmt: skip
 

@@ -88,7 +88,7 @@ def fit_model(
     if _worth_smaller_steps(spec, data):
         if progress:
             print("Sampling again with smaller steps, because some transitions diverged.", file=sys.stderr)
-        spec = spec.model_copy(update={"sampler": spec.sampler.model_copy(update={"target_accept": 0.99})})
+        spec = spec.with_sampler(target_accept=0.99)
         design, data = estimate(spec, unweighted, progress)
     stage, rng = _Stages(progress), np.random.default_rng([spec.sampler.seed, 1])
     posterior = data["posterior"].to_dataset()
@@ -112,8 +112,7 @@ def fit_model(
 
 
 def _worth_smaller_steps(spec: Spec, data: xr.DataTree) -> bool:
-    """Small tables often diverge at the default step, and refit in seconds. A user's own step is
-    respected."""
+    """Small tables often diverge at the default step, and refit in seconds. Any other step is kept."""
     default = make_spec({"model": spec.model}).sampler.target_accept
     if spec.model == "stock-recruit" or spec.sampler.quick or spec.sampler.target_accept != default:
         return False

@@ -79,11 +79,7 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
     if taken := [level for level in observations.levels if level in _RESULT_COLUMNS]:
         raise InputError(f'A level cannot be called "{taken[0]}", which the results use. Rename that column.')
     table, traits = observations.table, modelled_traits(spec, observations)
-    values = (
-        np.array([trait.to_link(table[trait.name]) for trait in traits]).reshape(len(traits), len(table)).T
-    )
-    # R writes a gap as a signalling NaN, on which any arithmetic would warn.
-    values = np.where(np.isnan(values), np.nan, values)
+    values = linked_values(spec, observations)
     centre, scale = _standardisation(values, traits)
     row = np.arange(len(table))
     if spec.model == "tradeoff":
@@ -108,6 +104,15 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
         traits += tuple(TRAITS[name] for name in STOCK_TRAITS)
     hierarchy = Hierarchy.from_paths(paths)
     return Design(hierarchy, traits, values, row, weight, offset, predictors, terms, centre, scale, stocks)
+
+
+def linked_values(spec: Spec, observations: Observations) -> Floats:
+    """Rows by traits, on the link scales that this model uses."""
+    table, traits = observations.table, modelled_traits(spec, observations)
+    columns = np.array([trait.to_link(table[trait.name]) for trait in traits])
+    values = columns.reshape(len(traits), len(table)).T
+    # R writes a gap as a signalling NaN, on which any arithmetic would warn.
+    return np.where(np.isnan(values), np.nan, values)
 
 
 def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]:

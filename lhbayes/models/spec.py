@@ -165,6 +165,9 @@ class Spec(Section):
     sampler: Sampler = Sampler()
     validation: Holdout = Holdout()
 
+    def with_sampler(self, **changes: Any) -> Self:
+        return self.model_copy(update={"sampler": self.sampler.model_copy(update=changes)})
+
 
 def make_spec(settings: Mapping[str, Any], origin: str = "settings") -> Spec:
     """Validate nested settings, and fill in every default so that a saved fit does not depend on them."""

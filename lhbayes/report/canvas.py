@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
-from lhbayes.errors import InputError, suggest
+from lhbayes.errors import MARKS, InputError, suggest
 from lhbayes.traits import TRAITS, Trait
 
 if TYPE_CHECKING:
@@ -23,11 +23,10 @@ if TYPE_CHECKING:
 BLUE, ORANGE, PURPLE, GREY, ALARM = "#1f5f8b", "#d95f02", "#7a5195", "#8a8a8a", "#b3001b"
 PALETTE = (BLUE, ORANGE, "#1b9e77", PURPLE, "#c99700", "#cc4f8e", "#56b4e9", "#444444")
 WIDTH, FONT = 9.0, 8.0
-_CAUTIONS = ("SIMULATED DATA", "NOT CONVERGED", "OPTIMUM ONLY")
 
 
 def cautions(*, simulated: bool, converged: bool, quick: bool = False) -> list[str]:
-    return [word for word, holds in zip(_CAUTIONS, (simulated, not converged, quick), strict=True) if holds]
+    return [word for word, holds in zip(MARKS, (simulated, not converged, quick), strict=True) if holds]
 
 
 def fit_cautions(fit: "Fit") -> list[str]:
@@ -37,7 +36,7 @@ def fit_cautions(fit: "Fit") -> list[str]:
 def prediction_cautions(predictions: Sequence["Prediction"]) -> list[str]:
     """A prediction carries its fit's verdict among its notes."""
     notes = " ".join(note for each in predictions for note in each.notes)
-    simulated, unconverged, quick = (word in notes for word in _CAUTIONS)
+    simulated, unconverged, quick = (word in notes for word in MARKS)
     converged = not unconverged and all(each.converged for each in predictions)
     return cautions(simulated=simulated, converged=converged, quick=quick)
 

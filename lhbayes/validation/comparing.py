@@ -5,6 +5,7 @@ import pandas as pd
 
 from lhbayes.errors import InputError, warn
 from lhbayes.inference.fit import Fit
+from lhbayes.validation.importance import leave_one_out
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scoring import MODEL, rmse_gain, standard_error
 
@@ -66,6 +67,4 @@ def _numbered(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _validation(source: Fit | Validation) -> Validation:
-    from lhbayes.validation.importance import leave_one_out
-
     return source if isinstance(source, Validation) else leave_one_out(source)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.errors import InputError, suggest
-from lhbayes.models.design import modelled_traits
+from lhbayes.models.design import linked_values
 from lhbayes.models.spec import Spec
 from lhbayes.tables.observations import Observations, StockSeries
 
@@ -43,11 +43,6 @@ def group_names(table: pd.DataFrame, levels: tuple[str, ...]) -> pd.Series:
         if named[1:]
         else table[named[0]]
     )
-
-
-def linked_values(spec: Spec, observations: Observations) -> np.ndarray:
-    values = replace(observations, traits=modelled_traits(spec, observations)).linked()
-    return np.where(np.isnan(values), np.nan, values)
 
 
 def make_folds(spec: Spec, observations: Observations, stocks: StockSeries | None) -> Folds:

@@ -15,9 +15,8 @@ from lhbayes.inference.checks import invert_seen
 from lhbayes.inference.compat import pareto_smoothed
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.latent import Smoother
-from lhbayes.models.design import Design
+from lhbayes.models.design import Design, linked_values
 from lhbayes.tree.plan import Floats
-from lhbayes.validation.folds import linked_values
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scoring import MODEL, labelled, score
 from lhbayes.validation.values import draws_for, error_variances, list_targets
@@ -44,7 +43,7 @@ def leave_one_out(fit: Fit) -> Validation:
     nodes, of_target = np.unique(targets["node"], return_inverse=True)
     leave = _cells if spec.model == "tradeoff" else _values
     means, variances, log_likelihood = np.array(
-        list(leave(design, Smoother(design, posterior, nodes), indices, nodes, of_target, targets))
+        list(leave(design, Smoother(design, posterior, nodes), indices, of_target, targets))
     ).transpose(1, 0, 2)
     log_weights, pareto_k = pareto_smoothed(log_likelihood.T)
     if spec.model == "tradeoff":
@@ -76,7 +75,6 @@ def _cells(
     design: Design,
     smoother: Smoother,
     indices: np.ndarray,
-    nodes: np.ndarray,
     of_target: np.ndarray,
     targets: pd.DataFrame,
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -106,7 +104,6 @@ def _values(
     design: Design,
     smoother: Smoother,
     indices: np.ndarray,
-    nodes: np.ndarray,
     of_target: np.ndarray,
     targets: pd.DataFrame,
 ) -> Iterator[tuple[Floats, Floats, Floats]]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from lhbayes.errors import InputError
 from lhbayes.inference.compat import convergence_measures
-from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.diagnostics import SHORTFALL_LIMIT, reviewed_draws
 from lhbayes.inference.fitting import estimate
 from lhbayes.models.design import Design, make_design
 from lhbayes.models.spec import Spec
@@ -35,13 +35,13 @@ def refit(spec: Spec, design: Design, attempts: int = 3) -> tuple[Design, xr.Dat
             now = spec.sampler.model_dump()
             more = {"draws": now["draws"] * 2} if not review["divergences"] else {}
             more |= {"tune": now["tune"] * 3 // 2, "target_accept": 1 - (1 - now["target_accept"]) / 3}
-            spec = spec.model_copy(update={"sampler": spec.sampler.model_copy(update=more)})
+            spec = spec.with_sampler(**more)
     return weighted, posterior, review
 
 
 def _review(data: xr.DataTree) -> dict[str, Any]:
     if "sample_stats" not in data.children:
-        return {"converged": bool(data.attrs["shortfall"] < 0.01)}
+        return {"converged": bool(data.attrs["shortfall"] < SHORTFALL_LIMIT)}
     measures = convergence_measures(reviewed_draws(data["posterior"].to_dataset()))
     r_hat, ess = float(measures["r_hat"].max(skipna=False)), float(measures["ess_bulk"].min(skipna=False))
     divergences = int(data["sample_stats"]["diverging"].sum())

@@ -55,8 +55,9 @@ def validate(
     from lhbayes.validation.refitting import EVERYTHING, run_fold
     from lhbayes.validation.stocks import SCORED_TRAITS
 
-    sampler = {"draws": spec.validation.draws or _FOLD_DRAWS[spec.model], "cores": spec.sampler.cores or 1}
-    spec = spec.model_copy(update={"sampler": spec.sampler.model_copy(update=sampler)})
+    spec = spec.with_sampler(
+        draws=spec.validation.draws or _FOLD_DRAWS[spec.model], cores=spec.sampler.cores or 1
+    )
     numbers = folds.numbers + [EVERYTHING] * (folds.unit == "stocks")
     key, store = (
         _fingerprint(spec, observations, stocks),

@@ -5,12 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from lhbayes.inference.latent import Smoother, flat, thinned
-from lhbayes.models.design import Design
+from lhbayes.models.design import Design, linked_values
 from lhbayes.models.spec import Spec
 from lhbayes.tables.observations import Observations
 from lhbayes.tree.plan import Floats
 from lhbayes.validation.baseline import borrow
-from lhbayes.validation.folds import group_names, linked_values
+from lhbayes.validation.folds import group_names
 from lhbayes.validation.scoring import BASELINE, MODEL, labelled, score
 
 # Draws times targets that are held at once.
