@@ -17,8 +17,8 @@ from scipy.optimize import brentq
 
 import lhbayes
 from lhbayes.datasets.downloads import data_home
-from lhbayes.datasets.fishbase import load_fishbase
-from lhbayes.datasets.fishbase_biology import litters
+from lhbayes.datasets.fishbase.biology import litters
+from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishlife import COLUMNS, published_fit
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.traits import CARTILAGINOUS, HAMEL_COPE

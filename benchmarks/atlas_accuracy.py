@@ -16,16 +16,17 @@ import pandas as pd
 import xarray as xr
 from harness import ROOT, parallel_options, show, where_to_run
 
-from lhbayes.datasets.fishbase_taxa import former_taxa, name_changes
-from lhbayes.inference.fitting import mode_of
-from lhbayes.inference.latent import Smoother
+from lhbayes.datasets.fishbase.taxa import former_taxa, name_changes
+from lhbayes.inference.estimation import mode_of
+from lhbayes.inference.scored import BASELINE
+from lhbayes.inference.smoother import Smoother
 from lhbayes.models.design import Design, make_design
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import Spec, make_spec, read_spec
 from lhbayes.tables.observations import RANKS, Observations
-from lhbayes.validation.executing import run_jobs
+from lhbayes.validation.executors import run_jobs
 from lhbayes.validation.folds import make_folds, training_part
-from lhbayes.validation.scoring import BASELINE, summarise
+from lhbayes.validation.scores import summarise
 from lhbayes.validation.values import predict_values
 
 SCORED = ["linf", "length_maturity", "age_maturity", "k"]

@@ -14,12 +14,12 @@ import simulate
 from harness import ROOT, parallel_options, show, where_to_run
 from scipy import linalg, stats
 
-from lhbayes.inference.latent import Smoother, flat, thinned
+from lhbayes.inference.smoother import Smoother, flat, thinned
 from lhbayes.models.design import STOCK_TRAITS, Design, make_design
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import Spec, make_spec
-from lhbayes.validation.executing import run_jobs
-from lhbayes.validation.refitting import refit
+from lhbayes.validation.cross_validation import refit
+from lhbayes.validation.executors import run_jobs
 
 FISHES = {"table": "simulated_fishes.csv"}
 FAMILIES = {

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from lhbayes import LhbayesWarning
-from lhbayes.tables.writing import to_text
+from lhbayes.display import to_text
 
 PEERS = Path(__file__).parent / "peers"
 ROOT = PEERS.parents[1]

@@ -10,7 +10,7 @@ from harness import require_r, run_r
 
 import lhbayes
 from lhbayes.datasets.downloads import data_file, data_home
-from lhbayes.tables.newick import read_phylogeny
+from lhbayes.tables.kinds.newick import read_phylogeny
 
 FISH_TRAITS = ["linf", "k", "max_age", "age_maturity", "length_maturity"]
 # The model of Rphylopars and phylolm: one λ for all the traits, and no error.

@@ -14,7 +14,7 @@ import pandas as pd
 from harness import measure, show
 from phylogenies import FISH_TRAITS
 
-from lhbayes.tables.newick import read_phylogeny
+from lhbayes.tables.kinds.newick import read_phylogeny
 
 _FIT = """
 import lhbayes

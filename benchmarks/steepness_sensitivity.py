@@ -14,8 +14,8 @@ from lhbayes.datasets.downloads import data_home
 from lhbayes.models.design import make_design
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
-from lhbayes.validation.executing import run_jobs
-from lhbayes.validation.refitting import refit
+from lhbayes.validation.cross_validation import refit
+from lhbayes.validation.executors import run_jobs
 from lhbayes.validation.stocks import SCORED_TRAITS, in_sample
 
 # Thorson 2020, Table 4: steepness and r.

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from lhbayes.errors import InputError
+from lhbayes.notes import InputError
 
 
 def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:

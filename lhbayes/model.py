@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lhbayes.errors import InputError, warn
 from lhbayes.models.design import EXACT_NOTE, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
-from lhbayes.settings.extension import Extension
-from lhbayes.settings.spec import change_sampler, read_spec
+from lhbayes.notes import InputError, any_simulated, warn
+from lhbayes.settings.spec import Extension, change_sampler, read_spec
 from lhbayes.tables.observations import StockSeries
 from lhbayes.traits import Trait
-from lhbayes.verdicts import any_simulated
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -83,8 +81,8 @@ class Model:
         ``root``, ``covariance`` and, where they apply, ``effect``, ``path``, ``latent`` and ``log_beta`` are
         its results, on the traits' link scales. ``latent()`` reaches a taxon's own traits.
         """
-        from lhbayes.inference.fitting import weigh
-        from lhbayes.models.building import build
+        from lhbayes.inference.estimation import weigh
+        from lhbayes.models.graph import build
 
         self._design = weigh(self._spec, self._design)
         model = build(self._spec, self._design)
@@ -115,7 +113,7 @@ class Model:
         pytensor.tensor.TensorVariable
             A scalar, in natural units.
         """
-        from lhbayes.models.own_traits import own_trait
+        from lhbayes.models.latent_traits import own_trait
 
         model = self.pymc
         self._design, value = own_trait(model, self._design, str(taxon), str(trait))
@@ -159,7 +157,7 @@ class Model:
             raise InputError(
                 "Quick mode maximises the records' likelihood alone, so it takes no extension or trace."
             )
-        from lhbayes.inference.fitting import fit_from_trace, fit_model
+        from lhbayes.inference.estimation import fit_from_trace, fit_model
 
         if trace is None:
             fit = fit_model(spec, self.observations, self._design, self._built, progress=progress)
@@ -200,7 +198,7 @@ class Model:
             ``prior_predictive`` and ``observed_data`` have each trait in natural units, and any likelihood of
             your own. ``prior`` has the parameters. ``figures.plot_prior_predictive`` draws them.
         """
-        from lhbayes.inference.prior_predictive import prior_groups
+        from lhbayes.inference.arviz import prior_groups
 
         model, added = self.pymc, self._extension.variables if self._extension else ()
         simulated = any_simulated(self.observations, self.stocks)
@@ -267,7 +265,8 @@ def impute(
     --------
     >>> lhbayes.impute("my_stocks.xlsx", seed=1).summary(traits=["age_maturity"])
     """
-    from lhbayes.datasets.reading import DEFAULT_LEVELS, read_table
+    from lhbayes.datasets.readers import read_table
+    from lhbayes.tables.groups import DEFAULT_LEVELS
 
     levels = DEFAULT_LEVELS if levels is None else levels
     observations = read_table(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.errors import InputError, suggest, warn
-from lhbayes.population.derived import Array
+from lhbayes.notes import InputError, suggest, warn
+from lhbayes.population.recruitment import Array
 from lhbayes.traits import PREDICTED_TRAITS, Trait
 
 Assumed = Mapping[str, Any] | Sequence[str]

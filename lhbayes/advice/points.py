@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm, rankdata
 
 from lhbayes.advice.stock_model import LengthWeight, StockModel, make_stock_model
-from lhbayes.errors import InputError, check_interval, suggest
-from lhbayes.population.derived import Array
+from lhbayes.intervals import check_interval
+from lhbayes.notes import InputError, suggest
 from lhbayes.population.equilibrium import HIGHEST_F, Stock, solve_points
+from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import ByAge
 from lhbayes.prediction.prediction import THORSON, Prediction
 

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lhbayes.advice.filling import origin_notes
+from lhbayes.advice.defaults import origin_notes
 from lhbayes.advice.points import ReferencePoints
-from lhbayes.errors import InputError, check_interval, warn
-from lhbayes.population.derived import Array
+from lhbayes.intervals import check_interval
+from lhbayes.notes import InputError, warn
 from lhbayes.population.equilibrium import HIGHEST_F, Stock
 from lhbayes.population.projection import recruitment_multipliers, simulate
+from lhbayes.population.recruitment import Array
 
 
 def project(

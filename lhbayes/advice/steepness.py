@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lhbayes.errors import InputError, warn
-from lhbayes.population.fecundity import fecundity_steepness
+from lhbayes.notes import InputError, warn
+from lhbayes.population.recruitment import fecundity_steepness
 from lhbayes.prediction.prediction import Prediction
 
 # These follow from the steepness that is being replaced.

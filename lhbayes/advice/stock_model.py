@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lhbayes.advice.filling import fill_traits, origin_notes
-from lhbayes.errors import InputError
-from lhbayes.population.derived import Array
+from lhbayes.advice.defaults import fill_traits, origin_notes
+from lhbayes.notes import InputError
 from lhbayes.population.equilibrium import Stock
+from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge, Schedule, Structure, steps_for
 from lhbayes.prediction.prediction import Prediction
 

@@ -8,17 +8,17 @@ from typing import Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli import advice, fitting, predicting, serving, tables, validating
+from lhbayes.cli import advice, explorer, fits, predictions, tables, validation
 from lhbayes.cli.output import say, show_warning
-from lhbayes.errors import InputError, LhbayesWarning
+from lhbayes.notes import InputError, LhbayesWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-fitting.register(app)
-predicting.register(app)
+fits.register(app)
+predictions.register(app)
 tables.register(app)
 advice.register(app)
-validating.register(app)
-serving.register(app)
+validation.register(app)
+explorer.register(app)
 
 
 def _print_version(asked: bool) -> None:

@@ -9,7 +9,27 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli import sources
+from lhbayes.cli.options import (
+    Assume,
+    Draws,
+    Fit,
+    Given,
+    Group,
+    Length,
+    Lengths,
+    Lmax,
+    LmaxSd,
+    Name,
+    Overwrite,
+    Selectivity,
+    Sex,
+    Spawns,
+    StepwiseM,
+    WeightA,
+    WeightB,
+    choose_source,
+    telling,
+)
 from lhbayes.cli.output import ColumnOption, Format, FormatOption, IntervalOption, SeedOption, print_table
 
 if TYPE_CHECKING:
@@ -30,22 +50,22 @@ _TRAIT_COLUMNS = ["trait", "unit", "median", "lower", "upper", "origin"]
 
 def stepwise(
     group: Annotated[str, typer.Option(help="One of nine families, such as Haemulidae, or Shark.")],
-    lmax: sources.Lmax = None,
-    lmax_sd: sources.LmaxSd = 0.0,
-    lengths: sources.Lengths = None,
+    lmax: Lmax = None,
+    lmax_sd: LmaxSd = 0.0,
+    lengths: Lengths = None,
     column: ColumnOption = None,
     species: Annotated[str, typer.Option(help="Checked against the genera that the method leaves out.")] = "",
-    stepwise_m: sources.StepwiseM = "published",
+    stepwise_m: StepwiseM = "published",
     spr: Annotated[bool, typer.Option("--spr", help="Print SPR against F instead of the traits.")] = False,
-    selectivity: sources.Selectivity = "knife:2",
-    weight_b: sources.WeightB = 3.04,
-    draws: sources.Draws = 5000,
+    selectivity: Selectivity = "knife:2",
+    weight_b: WeightB = 3.04,
+    draws: Draws = 5000,
     form: FormatOption = Format.table,
     seed: SeedOption = 0,
     interval: IntervalOption = 0.95,
 ) -> None:
     """Predict growth, mortality and maturity of a reef fish or shark from its local maximum length."""
-    with sources.telling() as notes:
+    with telling() as notes:
         prediction = lhbayes.stepwise(
             group,
             lmax,
@@ -71,28 +91,28 @@ def stepwise(
 
 
 def refpoints(
-    name: sources.Name = None,
-    given: sources.Given = None,
-    assume: sources.Assume = None,
-    fit: sources.Fit = None,
-    sex: sources.Sex = "both",
-    length: sources.Length = None,
-    spawns: sources.Spawns = None,
-    group: sources.Group = None,
-    lmax: sources.Lmax = None,
-    lmax_sd: sources.LmaxSd = 0.0,
-    lengths: sources.Lengths = None,
+    name: Name = None,
+    given: Given = None,
+    assume: Assume = None,
+    fit: Fit = None,
+    sex: Sex = "both",
+    length: Length = None,
+    spawns: Spawns = None,
+    group: Group = None,
+    lmax: Lmax = None,
+    lmax_sd: LmaxSd = 0.0,
+    lengths: Lengths = None,
     column: ColumnOption = None,
-    stepwise_m: sources.StepwiseM = "published",
-    selectivity: sources.Selectivity = None,
+    stepwise_m: StepwiseM = "published",
+    selectivity: Selectivity = None,
     maturity: Annotated[
         str, typer.Option(help="logistic, knife, logistic:AGE50,AGE95, knife:AGE, or values from age 1.")
     ] = "logistic",
     mortality: Annotated[
         str, typer.Option(help="constant, gislason, lorenzen, either with -scaled, or values from age 1.")
     ] = "constant",
-    weight_a: sources.WeightA = None,
-    weight_b: sources.WeightB = None,
+    weight_a: WeightA = None,
+    weight_b: WeightB = None,
     spr: Annotated[float, typer.Option(help="The SPR whose F is wanted.")] = 0.4,
     plus_group: Annotated[int | None, typer.Option(help="The age of the plus group.")] = None,
     steps_per_year: Annotated[
@@ -102,14 +122,14 @@ def refpoints(
     figures: Annotated[
         Path | None, typer.Option(help="A folder for yield.png, spr.png and importance.png.")
     ] = None,
-    draws: sources.Draws = 2000,
+    draws: Draws = 2000,
     form: FormatOption = Format.table,
     seed: SeedOption = 0,
     interval: IntervalOption = 0.95,
 ) -> None:
     """MSY and per-recruit reference points, from the atlas, a fit or the stepwise method."""
-    with sources.telling() as notes:
-        prediction = sources.choose_source(
+    with telling() as notes:
+        prediction = choose_source(
             name, given=given, assume=assume, fit=fit, group=group, lmax=lmax, lmax_sd=lmax_sd,
             lengths=lengths, columns=column, stepwise_m=stepwise_m, sex=sex, length=length, spawns=spawns,
             draws=draws, seed=seed,
@@ -140,7 +160,7 @@ def refpoints(
 
 def _spell_out(table: "pd.DataFrame") -> "pd.DataFrame":
     """With "none" for a point that does not exist, where a blank could pass for an oversight."""
-    from lhbayes.tables.writing import format_number
+    from lhbayes.display import format_number
 
     names = ["median", "lower", "upper"]
     table[names] = table[names].map(lambda value: (format_number(value) or "none").rjust(9))
@@ -165,39 +185,39 @@ def _save_figures(points: "ReferencePoints", folder: Path, interval: float) -> N
 
 def export(
     to: Annotated[str, typer.Option(help="ss3, jabba, spict or openmse.")],
-    name: sources.Name = None,
-    given: sources.Given = None,
-    assume: sources.Assume = None,
-    fit: sources.Fit = None,
+    name: Name = None,
+    given: Given = None,
+    assume: Assume = None,
+    fit: Fit = None,
     sex: Annotated[
         str | None, typer.Option(help="female, male or both. Both by default, but female for ss3.")
     ] = None,
-    length: sources.Length = None,
-    spawns: sources.Spawns = None,
-    group: sources.Group = None,
-    lmax: sources.Lmax = None,
-    lmax_sd: sources.LmaxSd = 0.0,
-    lengths: sources.Lengths = None,
+    length: Length = None,
+    spawns: Spawns = None,
+    group: Group = None,
+    lmax: Lmax = None,
+    lmax_sd: LmaxSd = 0.0,
+    lengths: Lengths = None,
     column: ColumnOption = None,
-    stepwise_m: sources.StepwiseM = "published",
+    stepwise_m: StepwiseM = "published",
     curve: Annotated[str, typer.Option(help="For JABBA and SPiCT: schaefer, fox or pella.")] = "schaefer",
-    selectivity: sources.Selectivity = None,
-    weight_a: sources.WeightA = None,
-    weight_b: sources.WeightB = None,
-    draws: sources.Draws = 2000,
+    selectivity: Selectivity = None,
+    weight_a: WeightA = None,
+    weight_b: WeightB = None,
+    draws: Draws = 2000,
     seed: SeedOption = 0,
     out: Annotated[Path | None, typer.Option(help="Write this file, in UTF-8, instead of printing.")] = None,
-    overwrite: sources.Overwrite = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Print priors for Stock Synthesis, JABBA or SPiCT, or joint draws for openMSE."""
     from lhbayes.files import check_writable, write_whole
-    from lhbayes.prediction.predicting import knows_sexes
+    from lhbayes.prediction.queries import knows_sexes
 
     check_writable([out] if out else [], overwrite=overwrite)
     if sex is None:
         sex = "female" if to.lower() == "ss3" and name and not group and knows_sexes(fit, name) else "both"
-    with sources.telling():
-        prediction = sources.choose_source(
+    with telling():
+        prediction = choose_source(
             name, given=given, assume=assume, fit=fit, group=group, lmax=lmax, lmax_sd=lmax_sd,
             lengths=lengths, columns=column, stepwise_m=stepwise_m, sex=sex, length=length, spawns=spawns,
             draws=draws, seed=seed,

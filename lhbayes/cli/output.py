@@ -36,7 +36,7 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def print_table(table: "pd.DataFrame", form: Format) -> None:
-    from lhbayes.tables.writing import to_csv, to_text
+    from lhbayes.display import to_csv, to_text
 
     if form is Format.csv:
         sys.stdout.write(to_csv(table))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lhbayes.cli.output import ColumnOption, Format, FormatOption, print_table, say
-from lhbayes.errors import InputError, warn
+from lhbayes.notes import InputError, warn
 
 if TYPE_CHECKING:
     from lhbayes.tables.choices import Choices
@@ -58,10 +58,10 @@ def check(
     form: FormatOption = Format.table,
 ) -> None:
     """Show how a table was read: the meaning of each column, units, gaps and warnings. No sampling."""
-    from lhbayes.datasets.other_names import other_names
-    from lhbayes.datasets.reading import read_quietly
+    from lhbayes.datasets.fishbase.synonyms import other_names
+    from lhbayes.datasets.readers import read_quietly
     from lhbayes.tables.choices import Choices
-    from lhbayes.tables.describing import describe, headline, list_meanings
+    from lhbayes.tables.summary import describe, headline, list_meanings
 
     choices = Choices(column, sheet, sex, length, split_names(lower_bounds) or (), other_names)
     if series is not None or purpose is not Purpose.records:
@@ -82,9 +82,9 @@ def _read_other(
 ) -> "list[Column]":
     """Read a table that is not of records, with its warnings, and return its columns."""
     from lhbayes.prediction.atlas import shipped_atlas
-    from lhbayes.prediction.requests import read_requests
-    from lhbayes.tables.measured import read_lengths
-    from lhbayes.tables.stocks import read_own_stocks
+    from lhbayes.tables.kinds.lengths import read_lengths
+    from lhbayes.tables.kinds.queries import read_requests
+    from lhbayes.tables.kinds.stocks import read_own_stocks
 
     if series is not None:
         stocks, columns = read_own_stocks(table, series, choices)

@@ -1,25 +1,34 @@
-"""The public data sets on disk: found, downloaded and verified."""
+"""The public data sets on disk: found, downloaded and verified, with a cache of parsed R files."""
 
+import contextlib
 import hashlib
 import io
 import os
+import tempfile
 import threading
 import time
+import warnings
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import platformdirs
 
-from lhbayes.datasets.catalogue import CATALOGUE, DataSet
-from lhbayes.errors import InputError, suggest
+from lhbayes.datasets.registry import CATALOGUE, DataSet
+from lhbayes.notes import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
+
 
 BASE_URL = "https://raw.githubusercontent.com"
 CONNECT_SECONDS = 5.0
 READ_SECONDS = 30.0
 MAX_DOWNLOAD_BYTES = 50_000_000
+
+# Raise this when a function given to `cached_table` changes what it extracts.
+CACHE_FORMAT = 1
 
 
 class DataUnavailable(InputError):
@@ -185,3 +194,29 @@ def _download(url: str, deadline: float | None) -> bytes:
         if failures:
             raise failures[0]
         return buffer.getvalue()
+
+
+def read_rda(name: str, filename: str | None = None) -> Any:
+    """The one object in a public .rda file, as rdata parses it."""
+    import rdata
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Missing constructor for R class")
+        (content,) = rdata.read_rda(data_file(name, filename)).values()
+    return content
+
+
+def cached_table(name: str, filename: str, extract: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+    """The table that ``extract`` takes from a public .rda file. A cache that fails is done without."""
+    data_file(name, filename)
+    cache = user_cache() / "parsed" / f"{checksum_of(name, filename)}-{CACHE_FORMAT}.parquet"
+    with contextlib.suppress(OSError, ValueError):
+        return pd.read_parquet(cache, page_checksum_verification=True)
+    table = extract(read_rda(name, filename)).rename(columns=str).reset_index(drop=True)
+    with contextlib.suppress(OSError):
+        cache.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache.parent) as folder:
+            draft = Path(folder) / cache.name
+            table.to_parquet(draft, write_page_checksum=True)
+            draft.replace(cache)
+    return table

@@ -5,11 +5,12 @@ import re
 
 import pandas as pd
 
-from lhbayes.datasets.catalogue import CATALOGUE
 from lhbayes.datasets.downloads import data_file
-from lhbayes.tables.faults import Findings, listing
+from lhbayes.datasets.registry import CATALOGUE
+from lhbayes.notes import listing
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.kinds.series import arrange, judge_series
 from lhbayes.tables.observations import RANKS, StockSeries
-from lhbayes.tables.series import arrange, judge_series
 
 # The workbook names species by common name, which gives these European stocks an American or a pooled one.
 WRONG_SPECIES = {

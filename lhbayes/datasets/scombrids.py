@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lhbayes.datasets.catalogue import CATALOGUE
 from lhbayes.datasets.downloads import data_file
-from lhbayes.errors import InputError
-from lhbayes.tables.faults import Findings
-from lhbayes.tables.groups import unify_case
-from lhbayes.tables.limits import check_values
+from lhbayes.datasets.registry import CATALOGUE
+from lhbayes.notes import InputError
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.names import unify_case
 from lhbayes.tables.observations import Observations
+from lhbayes.tables.values import check_values
 from lhbayes.traits import TRAITS, Trait
 
 # Tmax_Taylor is computed from k, and Lm and Tm are first rather than median maturity: none is used.

@@ -13,9 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
-from lhbayes.errors import MARKS, InputError, suggest
+from lhbayes.notes import MARKS, NOT_CONVERGED, InputError, suggest
 from lhbayes.traits import TRAITS, Trait
-from lhbayes.verdicts import NOT_CONVERGED
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from lhbayes.errors import InputError
 from lhbayes.figures import canvas as cv
 from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.notes import InputError
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from lhbayes.errors import InputError, check_interval, warn
 from lhbayes.figures import canvas as cv
+from lhbayes.intervals import check_interval
+from lhbayes.notes import InputError, warn
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.traits import PREDICTED_TRAITS, Trait
 
@@ -139,7 +140,7 @@ def plot_lineage(
     -------
     matplotlib.figure.Figure
     """
-    from lhbayes.prediction.from_fit import FitSource
+    from lhbayes.prediction.fit_source import FitSource
 
     if "nodes" not in fit.data.children or fit.design.evolution:
         raise InputError("A lineage needs a taxonomic fit, and no tree. Use plot_ellipses for this one.")

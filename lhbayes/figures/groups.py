@@ -11,8 +11,8 @@ from matplotlib.colors import LogNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from lhbayes.errors import InputError
 from lhbayes.figures import canvas as cv
+from lhbayes.notes import InputError
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lhbayes.errors import InputError
 from lhbayes.figures import canvas as cv
+from lhbayes.notes import InputError
 from lhbayes.tree.phylogeny import Indices, Phylogeny
 
 if TYPE_CHECKING:

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from lhbayes.errors import InputError
 from lhbayes.figures import canvas as cv
+from lhbayes.notes import InputError, Verdict
 from lhbayes.traits import Trait
-from lhbayes.verdicts import Verdict
 
 _BANDS = {0.95: 0.18, 0.5: 0.4}
 

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from lhbayes.errors import InputError, check_interval
 from lhbayes.figures import canvas as cv
 from lhbayes.inference.imputation import stock_parameters
-from lhbayes.inference.latent import flat
-from lhbayes.population.derived import beverton_holt
+from lhbayes.inference.smoother import flat
+from lhbayes.intervals import check_interval
+from lhbayes.notes import InputError
+from lhbayes.population.recruitment import beverton_holt
 from lhbayes.tables.observations import RANKS, StockSeries
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from lhbayes.errors import InputError
 from lhbayes.figures import canvas as cv
 from lhbayes.inference.analyses import group_values
+from lhbayes.notes import InputError
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit

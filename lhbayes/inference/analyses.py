@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.errors import InputError, check_interval, suggest
-from lhbayes.inference.ancestors import ancestor_table
-from lhbayes.inference.latent import flat
+from lhbayes.inference.imputation import ancestor_table
+from lhbayes.inference.smoother import flat
+from lhbayes.intervals import check_interval
 from lhbayes.models.design import STOCK_TRAITS, Design
+from lhbayes.notes import InputError, suggest
 from lhbayes.settings.paths import slopes_of, total_effects
 from lhbayes.settings.spec import Spec
 from lhbayes.tree.phylogeny import Floats, Phylogeny

@@ -11,10 +11,10 @@ import pytensor
 import xarray as xr
 from pytensor.graph import rewrite_graph
 
-from lhbayes.errors import InputError
 from lhbayes.inference.liveness import hasten_numba
-from lhbayes.inference.tape.lowering import Lowering
+from lhbayes.inference.tape.compiler import Lowering
 from lhbayes.inference.whitening import Whitening
+from lhbayes.notes import InputError
 from lhbayes.tree.plan import Floats
 
 POSITION = "position"

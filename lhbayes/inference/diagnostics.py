@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.inference.ages import age_cautions
+from lhbayes.display import show
+from lhbayes.inference.imputation import age_cautions
 from lhbayes.models.design import Design
-from lhbayes.notebook import show
-from lhbayes.settings.extension import Extension
+from lhbayes.notes import NOT_CONVERGED, Verdict, any_simulated
+from lhbayes.settings.spec import Extension
 from lhbayes.tables.observations import Observations
-from lhbayes.verdicts import NOT_CONVERGED, Verdict, any_simulated
 
 R_HAT_LIMIT, ESS_FLOOR, ENERGY_FLOOR, CONFLICT_SDS, OUTLIER_SDS = 1.01, 400, 0.3, 3.0, 3.0
 SHORTFALL_LIMIT = 0.01

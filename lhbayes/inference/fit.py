@@ -10,17 +10,16 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from lhbayes.errors import InputError, suggest, warn
+from lhbayes.display import show
 from lhbayes.files import write_whole
 from lhbayes.inference import storage
 from lhbayes.inference.analyses import analyse
 from lhbayes.inference.diagnostics import Diagnosis, diagnose
 from lhbayes.inference.imputation import imputed_table, stock_table
 from lhbayes.models.design import Design, make_design
-from lhbayes.notebook import show
+from lhbayes.notes import InputError, any_simulated, suggest, warn
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.observations import Observations, StockSeries
-from lhbayes.verdicts import any_simulated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,7 +169,7 @@ class Fit:
         --------
         >>> az.loo(fit.to_arviz())
         """
-        from lhbayes.inference.workflow import posterior_groups
+        from lhbayes.inference.arviz import posterior_groups
 
         if self.diagnose().cautioned:
             warn(self.diagnose().verdict)

@@ -5,19 +5,22 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from lhbayes.errors import check_interval
-from lhbayes.inference.ages import age_cautions
-from lhbayes.inference.latent import Smoother, pooled_moments
+from lhbayes.inference.smoother import Smoother, pooled_moments
+from lhbayes.intervals import check_interval
 from lhbayes.models.design import STOCK_TRAITS, Design
-from lhbayes.population.derived import derive, lifetime_spawners
+from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
 from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
+from lhbayes.tree.phylogeny import Phylogeny
 from lhbayes.tree.plan import Floats
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
 # the review of convergence, from the worst measured to the best.
 MONITORED_SPECIES = 20
 _FROM_AGE = ("max_age", "survival", "m")
+
+# The share of its oldest record that a maximum age should reach, and of draws that may mature too late.
+LEAST_SHARE, MOST_LATE = 0.75, 0.1
 
 
 def draw_imputations(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
@@ -130,3 +133,59 @@ def stock_table(stocks: pd.DataFrame, posterior: xr.Dataset, interval: float) ->
     return pd.DataFrame(
         rows, columns=["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"]
     )
+
+
+def ancestor_table(
+    design: Design, tree: Phylogeny, posterior: xr.Dataset, probabilities: list[float]
+) -> pd.DataFrame:
+    """One row for each inner node and trait. A node is the last common ancestor of its two named tips."""
+    nodes, n = np.flatnonzero(~tree.is_tip), len(design.traits)
+    mean, covariance = pooled_moments(design, posterior, len(design.hierarchy) + nodes)
+    sd = np.sqrt(np.maximum(np.einsum("gii->gi", covariance), 0))
+    linked = mean + ndtri(probabilities)[:, None, None] * sd
+    quantiles = np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
+    (first, count), tips = tree.spans[nodes].T, tree.names[tree.tips_in_order]
+    table = pd.DataFrame(
+        {
+            "label": tree.names[nodes],
+            "first_tip": tips[first],
+            "last_tip": tips[first + count - 1],
+            "n_tips": count,
+            "time_from_root": tree.time[nodes],
+        }
+    )
+    return (
+        table.loc[table.index.repeat(n)]
+        .reset_index(drop=True)
+        .assign(
+            trait=np.tile(design.trait_names, len(nodes)),
+            unit=np.tile([trait.unit for trait in design.traits], len(nodes)),
+            **dict(zip(("median", "lower", "upper"), quantiles.reshape(3, -1), strict=True)),
+        )
+    )
+
+
+def age_cautions(design: Design, data: xr.DataTree) -> pd.Series:
+    """A sentence for each reported node whose maximum age is in doubt, the furthest below a record first."""
+    if "max_age" not in design.trait_names:
+        return pd.Series(dtype=object)
+    j, nodes, tree = design.trait_names.index("max_age"), design.reported, design.hierarchy
+    trait, late = design.traits[j], np.zeros(len(nodes))
+    if design.keeps_every_draw:
+        imputed = data["posterior"]["imputed"]
+        age = imputed.sel(quantity="max_age").to_numpy()
+        median = np.median(age, axis=(0, 1))
+        if ("age_maturity", trait.unit) in [(each.name, each.unit) for each in design.traits]:
+            late = (imputed.sel(quantity="age_maturity").to_numpy() >= age).mean(axis=(0, 1))
+    else:
+        median = trait.from_link(data["nodes"]["mean"].to_numpy()[nodes, j])
+    linked = np.where(design.evidence.side[:, j] > 0, design.evidence.limit[:, j], design.values[:, j])
+    group = tree.ancestors(tree.leaf)[:, tree.level[nodes[0]]]
+    oldest = pd.Series(linked).groupby(group).max().reindex(nodes).to_numpy()
+    oldest = np.where(np.isnan(oldest), 0, trait.from_link(np.nan_to_num(oldest)))
+    cautions, low = {}, median < LEAST_SHARE * oldest
+    for i in sorted(np.flatnonzero(low | (late > MOST_LATE)), key=lambda i: -oldest[i] / median[i]):
+        words = [f"Maximum age of {median[i]:.3g} lies well below a record of {oldest[i]:.3g}."] * int(low[i])
+        words += [f"{late[i]:.0%} of draws mature after their maximum age."] * int(late[i] > MOST_LATE)
+        cautions[nodes[i]] = " ".join(words)
+    return pd.Series(cautions, dtype=object)

@@ -14,8 +14,8 @@ import numpy as np
 from numba import types
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from lhbayes.errors import warn
 from lhbayes.inference.density import POSITION, Density
+from lhbayes.notes import warn
 from lhbayes.tree.engine import compile_kernel
 from lhbayes.tree.plan import Floats
 

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import pandas as pd
 
+from lhbayes.notes import Verdict
 from lhbayes.traits import Trait
-from lhbayes.verdicts import Verdict
 
 MODEL, BASELINE = "model", "relatives"
 # The intervals whose coverage is scored, in percent.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.errors import InputError
+from lhbayes.notes import InputError
 from lhbayes.settings.spec import Spec, make_spec
 from lhbayes.tables.observations import Observations, StockSeries
 from lhbayes.traits import Trait

@@ -9,9 +9,9 @@ import pytensor
 import xarray as xr
 from pytensor.graph.replace import clone_replace
 
-from lhbayes.errors import InputError
 from lhbayes.inference.compat import split_trace
 from lhbayes.inference.density import kept_variables, labelled_draws, without_c_compiler
+from lhbayes.notes import InputError
 
 _STATISTICS = ("diverging", "energy", "tree_depth", "reached_max_treedepth")
 _FEWEST_DRAWS, _CHECKED_DRAWS = 10, 5

@@ -9,8 +9,8 @@ import numpy as np
 
 from lhbayes.inference.tape.machine import DENSITY, Native, call, data_of, pointer
 from lhbayes.tree.engine import compile_kernel
-from lhbayes.tree.lanes import skip
 from lhbayes.tree.plan import Floats
+from lhbayes.tree.simd import skip
 
 
 @numba.njit(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.errors import InputError
 from lhbayes.models.evidence import Evidence
-from lhbayes.settings.extension import OwnTrait
+from lhbayes.notes import InputError, listing
 from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
-from lhbayes.settings.spec import Spec
-from lhbayes.tables.faults import listing
+from lhbayes.settings.spec import OwnTrait, Spec
 from lhbayes.tables.observations import Observations, StockSeries
 from lhbayes.traits import TRAITS, Trait
 from lhbayes.tree.hierarchy import Hierarchy, Indices

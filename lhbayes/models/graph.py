@@ -1,22 +1,33 @@
-"""Pieces of the PyMC graph that the builders share.
+"""The PyMC graph: the choice of its builder, and the pieces that the builders share.
 
 Every builder works on standardised values and records its results on the traits' link scales, as ``root``
 and ``covariance``. Its ``prior_score`` says how many prior SDs each parameter lies from its prior's centre.
 """
 
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lhbayes.errors import InputError, suggest
 from lhbayes.models.design import Design
+from lhbayes.models.paths import Paths
+from lhbayes.notes import InputError, suggest
 from lhbayes.settings.priors import Priors
+from lhbayes.settings.spec import Spec
 
 # The labels of a vector's elements, and that vector.
 Scores = dict[tuple[str, ...], Any]
+
+
+def build(spec: Spec, design: Design) -> pm.Model:
+    paths = Paths(spec.paths, design)
+    for name, own in (spec.priors.by_trait or {}).items():
+        if name in paths.intercepts and (own.centre, own.mean_sd) != (None, None):
+            raise InputError(f"priors.by_trait: the paths fix the mean of {name}, so it takes no prior.")
+    return import_module(f"lhbayes.models.{spec.family.builder}").build(design, spec.priors, paths)
 
 
 def coordinates(design: Design) -> dict[str, list[str]]:

@@ -10,7 +10,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lhbayes.errors import InputError
 from lhbayes.models.design import EXACT_ERROR, Design
 from lhbayes.models.distributions import FactorCovariance, LKJCorrelation
 from lhbayes.models.distributions.correlation import correlated_cells
@@ -27,6 +26,7 @@ from lhbayes.models.graph import (
 )
 from lhbayes.models.likelihood import observe_records, with_precisions
 from lhbayes.models.paths import NO_VARIANCE, Paths
+from lhbayes.notes import InputError
 from lhbayes.settings.priors import TaxonomicPriors
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lhbayes.population.derived import Array
+from lhbayes.population.recruitment import Array
 
 # A point that is not reached by this F, at which e^−50 of selected fish survive a year, does not exist.
 HIGHEST_F = 50.0

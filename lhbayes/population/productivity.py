@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.population.derived import AGE_AT_ZERO_LENGTH, Array
 from lhbayes.population.equilibrium import HIGHEST_F, Stock
+from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
 from lhbayes.population.schedules import Schedule, Structure, steps_for
 
 NEEDED = ("k", "m", "age_maturity")

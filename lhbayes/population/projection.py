@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lhbayes.population.derived import Array
 from lhbayes.population.equilibrium import HIGHEST_F, Stock
+from lhbayes.population.recruitment import Array
 
 
 def recruitment_multipliers(sigma: Array, rho: Array, years: int, rng: np.random.Generator) -> Array:

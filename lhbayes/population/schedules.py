@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.errors import InputError, suggest
-from lhbayes.population.derived import WEIGHT_EXPONENT, Array
+from lhbayes.notes import InputError, suggest
 from lhbayes.population.equilibrium import SingleSpawner, Stock
+from lhbayes.population.mortality import gislason
+from lhbayes.population.recruitment import WEIGHT_EXPONENT, Array
 
 ByAge = str | Sequence[float]
 
@@ -32,11 +33,6 @@ _USAGE = {
     "logistic": "logistic:AGE50,AGE95, the second above the first",
     "dome": "dome:PEAK,LEFT_SD,RIGHT_SD, with SDs above 0",
 }
-
-
-def gislason(length: Array, linf: Array, k: Array) -> Array:
-    """M at a length, by Gislason et al. 2010, for lengths in cm."""
-    return np.exp(0.55) * length**-1.61 * linf**1.44 * k
 
 
 def age_at_length(length: Array, linf: Array, k: Array, t0: Array | float) -> Array:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lhbayes.population.derived import AGE_AT_ZERO_LENGTH, WEIGHT_EXPONENT, Array, excess_spawners
+from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, WEIGHT_EXPONENT, Array, excess_spawners
 
 OLDEST_AGE = 100
 

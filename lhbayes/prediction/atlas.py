@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.errors import InputError
-from lhbayes.prediction.companions import LITTER, Companions, accompany
+from lhbayes.notes import InputError
+from lhbayes.prediction.auxiliary_traits import LITTER, Companions, accompany
 from lhbayes.prediction.mixture import Mixture
 from lhbayes.prediction.source import Source, Target
 from lhbayes.shipped import shipped
-from lhbayes.taxa.lengths import is_measured_by_width, ratio_of
+from lhbayes.taxa.length_ratios import is_measured_by_width, ratio_of
 from lhbayes.traits import PREDICTED_TRAITS, TRAITS, Trait
 
 FORMAT = 2

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from lhbayes.errors import InputError
-from lhbayes.prediction.given import LocalValue
+from lhbayes.notes import InputError
 from lhbayes.prediction.mixture import Floats
 from lhbayes.prediction.source import Source, Target
 from lhbayes.prediction.stepwise import group_among
+from lhbayes.tables.local_values import LocalValue
 from lhbayes.traits import CARTILAGINOUS, HAMEL_COPE
 
 CONFLICT_SDS, IMPOSSIBLE_SDS = 3.0, 100.0

@@ -1,53 +1,48 @@
-"""The 99th percentile of measured lengths, and its sampling error."""
+"""Kinds of length: from those given to a source's own, and from there to the one that is printed."""
 
-import os
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from lhbayes.datasets.other_names import other_names
-from lhbayes.errors import InputError
-from lhbayes.population.derived import Array
-from lhbayes.tables.choices import Choices, Meanings
-from lhbayes.tables.measured import read_lengths
-
-FEWEST = 20
+from lhbayes.prediction.mixture import Floats
+from lhbayes.prediction.source import Source, Target
+from lhbayes.tables.local_values import LENGTH_TRAITS, LocalValue
+from lhbayes.traits import LENGTH_WORDS
 
 
-def bootstrap_lmax(
-    lengths: Any, size: int, rng: np.random.Generator, *, species: str = "", columns: Meanings = None
-) -> tuple[Array, str, list[str]]:
-    """Bootstrap draws of the 99th percentile in cm, their origin, and anything doubtful."""
-    if isinstance(lengths, str | os.PathLike | pd.DataFrame):
-        values, counts, read = read_lengths(lengths, species, Choices(columns, other=other_names))
-        doubts = list(dict.fromkeys(read.findings.notes))
-    else:
-        try:
-            values = np.asarray(lengths, dtype=float)
-        except (TypeError, ValueError):
-            values = np.array(np.nan)
-        if values.ndim != 1 or not (np.isfinite(values) & (values > 0)).all():
-            raise InputError(
-                "The lengths must be a list of positive numbers in cm, with no gaps, or a table."
+class Measures:
+    """``printed`` is the kind that was asked for, or else the source's own. ``notes`` state each ratio."""
+
+    def __init__(self, source: Source, target: Target, asked: str | None) -> None:
+        self._source, self._target, self._own = source, target, source.usual_length(target)
+        self.printed = asked or self._own
+        self._factor, ratios = self._to_own(self.printed)
+        self.notes = []
+        if self.printed not in ("", "TL") or ratios:
+            self.notes.append(f"Lengths are {LENGTH_WORDS[self.printed]}s ({self.printed}){ratios}.")
+
+    def _to_own(self, kind: str) -> tuple[float, str]:
+        """What a length of this kind is multiplied by, and the ratios behind that, to follow a sentence."""
+        if kind == self._own:
+            return 1.0, ""
+        kinds = [each for each in (kind, self._own) if each != "TL"]
+        ratios = {each: self._source.length_ratio(self._target, each) for each in kinds}
+        over, under = (ratios[each][0] if each in ratios else 1.0 for each in (kind, self._own))
+        stated = "; ".join(f"TL / {each} = {ratio:g}, {basis}" for each, (ratio, basis) in ratios.items())
+        return over / under, f": {stated}"
+
+    def read(self, local: LocalValue) -> LocalValue:
+        """A given value as the source measures it. A length of no stated kind is of the printed one."""
+        kind = local.length or self.printed
+        if local.trait.name not in LENGTH_TRAITS or (kind == "TL" and not self._own):
+            return local
+        factor, ratios = self._to_own(kind)
+        if kind != self.printed:
+            self.notes.append(
+                f"{local.trait.name} of {local.value:g} cm {kind} was taken as "
+                f"{local.value * factor / self._factor:.4g} cm {LENGTH_WORDS[self.printed]}{ratios}. All "
+                "predicted lengths are of that kind."
             )
-        counts, doubts = np.ones(len(values)), []
-    n = int(counts.sum())
-    if n < FEWEST:
-        raise InputError(
-            f"{n} lengths cannot show a 99th percentile. Give at least {FEWEST}, and best hundreds."
-        )
-    if n < 100:
-        doubts.append(
-            f"With only {n} lengths the 99th percentile is about the largest fish, and probably too low."
-        )
-    order = np.argsort(values)
-    values, reached = values[order], np.cumsum(counts[order]) / n
-    # The two order statistics of a resample that the percentile lies between are drawn directly.
-    below, fraction = divmod(0.99 * (n - 1), 1)
-    first = rng.beta(below + 1, n - below, size)
-    second = first + (1 - first) * rng.beta(1, n - below - 1, size)
-    low, high, middle = (values[np.searchsorted(reached, share)] for share in (first, second, 0.5))
-    if (largest := high.max()) > 5 * middle:
-        doubts.append(f"A length of {largest:g} cm is over five times the median. Check for mm among cm.")
-    return low + fraction * (high - low), f"bootstrap of the 99th percentile of {n:,} lengths", doubts
+        return replace(local, value=local.value * factor)
+
+    def write(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        """The draws, with their lengths of the printed kind."""
+        return values | {name: values[name] / self._factor for name in LENGTH_TRAITS if name in values}

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.datasets.other_names import other_names
-from lhbayes.errors import InputError
+from lhbayes.datasets.fishbase.synonyms import other_names
+from lhbayes.notes import InputError
 from lhbayes.prediction.mixture import Floats, Mixture
 from lhbayes.tables.observations import Observations
-from lhbayes.taxa.matching import NameIndex
+from lhbayes.taxa.names import NameIndex
 from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Trait
 
 STOCK_LEVELS = ("stock", "population")

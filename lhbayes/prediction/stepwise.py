@@ -2,6 +2,7 @@
 
 import json
 import operator
+import os
 from collections.abc import Callable, Iterable
 from functools import cache
 from os import PathLike
@@ -12,15 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lhbayes.errors import InputError, suggest, warn
-from lhbayes.population.derived import Array
+from lhbayes.datasets.fishbase.synonyms import other_names
+from lhbayes.notes import InputError, suggest, warn
+from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import age_at_length
-from lhbayes.prediction.lengths import bootstrap_lmax
-from lhbayes.prediction.prediction import Prediction
-from lhbayes.prediction.request import Request, flags
+from lhbayes.prediction.prediction import Prediction, Request, flags
 from lhbayes.shipped import shipped
-from lhbayes.tables.choices import Meanings, read_meanings
+from lhbayes.tables.choices import Choices, Meanings, read_meanings
 from lhbayes.tables.grid import Table
+from lhbayes.tables.kinds.lengths import read_lengths
 
 T0 = -0.6
 MAX_DRAWS = 1_000_000
@@ -42,6 +43,8 @@ _SCOPE = {
     "Shark": ", of Carcharhiniformes and Lamniformes only",
 }
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+FEWEST = 20
 
 
 @cache
@@ -246,3 +249,41 @@ def _outside_range(group: str, lmax: float, linf: float) -> list[str]:
         f"{trait} is {size:.3g} cm, outside the {low:.0f} to {high:.0f} cm that the regressions for {group} "
         f"were built on, so this is an extrapolation.{' Were the lengths in mm?' * bool(size > 2 * high)}"
     ]
+
+
+def bootstrap_lmax(
+    lengths: Any, size: int, rng: np.random.Generator, *, species: str = "", columns: Meanings = None
+) -> tuple[Array, str, list[str]]:
+    """Bootstrap draws of the 99th percentile in cm, their origin, and anything doubtful."""
+    if isinstance(lengths, str | os.PathLike | pd.DataFrame):
+        values, counts, read = read_lengths(lengths, species, Choices(columns, other=other_names))
+        doubts = list(dict.fromkeys(read.findings.notes))
+    else:
+        try:
+            values = np.asarray(lengths, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        if values.ndim != 1 or not (np.isfinite(values) & (values > 0)).all():
+            raise InputError(
+                "The lengths must be a list of positive numbers in cm, with no gaps, or a table."
+            )
+        counts, doubts = np.ones(len(values)), []
+    n = int(counts.sum())
+    if n < FEWEST:
+        raise InputError(
+            f"{n} lengths cannot show a 99th percentile. Give at least {FEWEST}, and best hundreds."
+        )
+    if n < 100:
+        doubts.append(
+            f"With only {n} lengths the 99th percentile is about the largest fish, and probably too low."
+        )
+    order = np.argsort(values)
+    values, reached = values[order], np.cumsum(counts[order]) / n
+    # The two order statistics of a resample that the percentile lies between are drawn directly.
+    below, fraction = divmod(0.99 * (n - 1), 1)
+    first = rng.beta(below + 1, n - below, size)
+    second = first + (1 - first) * rng.beta(1, n - below - 1, size)
+    low, high, middle = (values[np.searchsorted(reached, share)] for share in (first, second, 0.5))
+    if (largest := high.max()) > 5 * middle:
+        doubts.append(f"A length of {largest:g} cm is over five times the median. Check for mm among cm.")
+    return low + fraction * (high - low), f"bootstrap of the 99th percentile of {n:,} lengths", doubts

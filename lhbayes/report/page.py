@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lhbayes.errors import check_interval, warn
 from lhbayes.figures import evolution, recruitment
 from lhbayes.figures.canvas import fit_cautions
 from lhbayes.figures.chains import plot_chains
@@ -16,6 +15,8 @@ from lhbayes.figures.groups import draw_availability, draw_forest, group_rows
 from lhbayes.figures.phylogeny import plot_tree
 from lhbayes.figures.tradeoffs import MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
 from lhbayes.inference.analyses import offered_analyses
+from lhbayes.intervals import check_interval
+from lhbayes.notes import warn
 from lhbayes.report import tables
 from lhbayes.report.document import Block, picture, render
 from lhbayes.report.method import method, references

@@ -48,8 +48,8 @@ def write_results(
     --------
     >>> lhbayes.write_results(lhbayes.impute("tuna"), "tuna")
     """
+    from lhbayes.display import to_csv
     from lhbayes.report.page import render_report
-    from lhbayes.tables.writing import to_csv
 
     folder = Path(folder)
     check_folder(folder, overwrite=overwrite)

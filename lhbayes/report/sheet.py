@@ -10,25 +10,23 @@ from typing import Any
 import numpy as np
 
 from lhbayes.advice.assumptions import ASSUMABLE
-from lhbayes.advice.mortality import estimators
 from lhbayes.advice.points import ONLY_MATURE, ReferencePoints, reference_points
-from lhbayes.errors import InputError, LhbayesWarning, check_interval, warn
 from lhbayes.figures.canvas import label_of, percent, prediction_cautions
 from lhbayes.figures.curves import plot_yield
 from lhbayes.files import check_writable, write_whole
-from lhbayes.glossary import DEFINITIONS, by_need, point_label
-from lhbayes.prediction.drawing import predict_from
-from lhbayes.prediction.given import LENGTH_TRAITS, Given, read_given
-from lhbayes.prediction.options import Options
-from lhbayes.prediction.predicting import open_source
-from lhbayes.prediction.prediction import Prediction
-from lhbayes.prediction.request import flags
+from lhbayes.intervals import check_interval
+from lhbayes.notes import InputError, LhbayesWarning, warn
+from lhbayes.population.mortality import estimators
+from lhbayes.prediction.pipeline import Options, predict_from
+from lhbayes.prediction.prediction import Prediction, flags
+from lhbayes.prediction.queries import open_source
 from lhbayes.prediction.source import Source
 from lhbayes.prediction.stepwise import group_among, stepwise
 from lhbayes.report.citations import cited_in
 from lhbayes.report.document import Block, Cell, Passage, Table, number, picture, render
-from lhbayes.report.sheet_records import record_blocks
-from lhbayes.traits import LENGTH_WORDS, PREDICTED_TRAITS, Trait
+from lhbayes.report.records import record_blocks
+from lhbayes.tables.local_values import LENGTH_TRAITS, Given, read_given
+from lhbayes.traits import DEFINITIONS, LENGTH_WORDS, PREDICTED_TRAITS, Trait, by_need, point_label
 
 _ORIGINS = {"atlas": "model", "fit": "model", "given": "you"}
 

@@ -14,8 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from lhbayes.errors import InputError
-from lhbayes.settings.extension import Extension
+from lhbayes.notes import InputError
 from lhbayes.settings.families import FAMILIES, Family
 from lhbayes.settings.paths import read_arrows
 from lhbayes.settings.section import Count, Section
@@ -26,6 +25,29 @@ _CANNOT_REFIT = (
     "This model was extended in PyMC, and a refit from its settings would leave the extension out. Refit it "
     "with the script that extended it. `leave_one_out` checks its fit without refitting."
 )
+
+
+class OwnTrait(Section):
+    """The posterior variable ``name`` is this node's trait, in natural units."""
+
+    name: str
+    node: int
+    trait: str
+
+    @property
+    def free_name(self) -> str:
+        """Of the variable that the sampler moves."""
+        return f"standardised {self.name}"
+
+
+class Extension(Section):
+    """``variables`` are the added priors, likelihoods and results, and ``latent`` the traits they touch."""
+
+    variables: tuple[str, ...] = ()
+    latent: tuple[OwnTrait, ...] = ()
+
+    def __str__(self) -> str:
+        return "; ".join([*self.variables, *(each.name for each in self.latent)])
 
 
 class Data(Section):

@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from lhbayes.errors import InputError
-from lhbayes.tables.faults import quote
+from lhbayes.notes import InputError, quote
 from lhbayes.taxa.fishes import LoadNames
 from lhbayes.taxa.synonyms import OtherNames
 

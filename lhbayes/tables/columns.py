@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 from rapidfuzz.distance import OSA
 
-from lhbayes.tables.faults import Findings, listing, quote
-from lhbayes.tables.grid import Grid, key
+from lhbayes.notes import listing, quote
+from lhbayes.tables.cells import key
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.grid import Grid
 from lhbayes.tables.headers import Heading, words_of
 from lhbayes.traits import TRAITS
 

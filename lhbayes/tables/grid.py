@@ -2,20 +2,37 @@
 
 import os
 import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from statistics import median_low
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from lhbayes.errors import InputError
-from lhbayes.tables import files
-from lhbayes.tables.faults import Findings, listing, name_rows, quote
-from lhbayes.tables.files import Cell
+from lhbayes.notes import InputError, listing, quote
+from lhbayes.tables.cells import (
+    Cell,
+    as_text,
+    decimal_mark,
+    decimal_marks,
+    is_gap,
+    parse_number,
+)
+from lhbayes.tables.findings import Findings, name_rows
+from lhbayes.tables.formats import (
+    MAX_COLUMNS,
+    check_size,
+    decode,
+    frame_rows,
+    load,
+    parquet_rows,
+    text_rows,
+    workbook_rows,
+)
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Recogniser = Callable[[str], bool]
@@ -24,21 +41,6 @@ HEADER_WITHIN = 50
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|median)(?: \(.*\)| of .*)?:?", re.IGNORECASE
 )
-_GAPS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "unknown"}
-
-
-def is_gap(cell: Cell) -> bool:
-    return isinstance(cell, str) and (cell.casefold() in _GAPS or not cell.strip("-–—−?.…"))
-
-
-def as_text(cell: Cell) -> str:
-    """A cell as a name, or "" for a gap."""
-    return f"{cell:.15g}" if isinstance(cell, float) else "" if is_gap(cell) else cell
-
-
-def key(text: str) -> str:
-    """What is left of a header without its letter case, spaces and punctuation."""
-    return re.sub(r"[^\w∞%]|_", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 @dataclass(frozen=True)
@@ -81,25 +83,25 @@ def read_grid(
     If it accepts none, and the first full row ``is_record``, then the file has no header.
     """
     if isinstance(table, pd.DataFrame):
-        return _assemble(files.frame_rows(table, label), 0, Findings(label), first=0)
+        return _assemble(frame_rows(table, label), 0, Findings(label), first=0)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"The {label} is a {type(table).__name__}. Give the path of a file, or a DataFrame.")
     path, separator = Path(table).expanduser(), ""
-    content, findings = files.load(path), Findings(path.name)
+    content, findings = load(path), Findings(path.name)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows = _choose_sheet(files.workbook_rows(content, sheet, findings), recognise, findings)
+        rows = _choose_sheet(workbook_rows(content, sheet, findings), recognise, findings)
     elif sheet is not None:
         raise InputError(f"{path.name}: not a workbook, so it has no sheet {quote(sheet)}.")
     elif content.startswith(b"PAR1"):
-        return _assemble(files.parquet_rows(content, path.name), 0, findings, first=0)
+        return _assemble(parquet_rows(content, path.name), 0, findings, first=0)
     else:
-        text = files.decode(content, findings)
+        text = decode(content, findings)
         separator = max(",\t;| ", key=lambda mark: _score_separator(text[:200_000], mark, recognise))
         rows, width = [], 0
-        for row in files.text_rows(text, separator, path.name):
+        for row in text_rows(text, separator, path.name):
             rows.append(row)
             width = max(width, len(row))
-            files.check_size(path.name, len(rows) - 1, width)
+            check_size(path.name, len(rows) - 1, width)
     score, top = _find_header(rows, recognise)
     if rows and not score and is_record(rows[top]):
         rows.insert(top, [""] * len(rows[top]))
@@ -110,7 +112,7 @@ def read_grid(
 def _score_separator(text: str, separator: str, recognise: Recogniser) -> tuple[int, int]:
     """The headers that it brings out, and then the number of cells, if every row agrees on that."""
     try:
-        rows = list(islice(files.text_rows(text, separator, ""), HEADER_WITHIN))
+        rows = list(islice(text_rows(text, separator, ""), HEADER_WITHIN))
     except InputError:
         rows = [[*line.split(separator)] for line in text.splitlines()[:HEADER_WITHIN]]
     score, header = _find_header(rows, recognise)
@@ -123,7 +125,7 @@ def _score_separator(text: str, separator: str, recognise: Recogniser) -> tuple[
 
 def _find_header(rows: Sequence[Sequence[Cell]], recognise: Recogniser) -> tuple[int, int]:
     """How many headers are recognised in the best row, and its position. Failing any, the first full row."""
-    early = [row[: files.MAX_COLUMNS] for row in rows[:HEADER_WITHIN]]
+    early = [row[:MAX_COLUMNS] for row in rows[:HEADER_WITHIN]]
     scores = [sum(recognise(cell) for cell in set(row) if isinstance(cell, str) and cell) for row in early]
     if any(scores):
         return max(scores), scores.index(max(scores))
@@ -194,3 +196,29 @@ def _assemble(
 
 def _is_comment(row: Sequence[Cell]) -> bool:
     return as_text(row[0]).startswith(("#", "```")) and not any(row[1:])
+
+
+def read_numbers(grid: Grid, columns: Iterable[int]) -> dict[int, NDArray[np.float64]]:
+    """Columns of numbers, with NaN for gaps and for faults, which go to the grid's findings.
+
+    The decimal mark is the one that the column shows, else the one that these columns show together.
+    """
+    marks = {column: decimal_marks(grid.columns[column]) for column in columns}
+    shown = set().union(*marks.values())
+    if len(shown) > 1:
+        grid.findings.note(
+            "both decimal points and decimal commas are used. Check that no cell lists two values."
+        )
+    return {column: _read_column(grid, column, own, shown) for column, own in marks.items()}
+
+
+def _read_column(grid: Grid, column: int, own: set[str], shown: set[str]) -> NDArray[np.float64]:
+    values = np.full(len(grid.rows), np.nan)
+    for i, cell in enumerate(grid.columns[column]):
+        if cell == "":
+            continue
+        try:
+            values[i] = parse_number(cell, decimal_mark(cell, own or shown, grid.separator))
+        except InputError as error:
+            grid.findings.fault(str(error), row=grid.rows[i], column=grid.header[column])
+    return values

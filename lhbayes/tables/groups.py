@@ -1,75 +1,103 @@
-"""The names that place each record, and the covariates of each group."""
+"""The columns that place each record: its levels, covariates and source."""
 
-import re
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import pandas as pd
-from rapidfuzz.distance import OSA
 
-from lhbayes.tables.faults import Findings, listing, quote
-from lhbayes.tables.grid import Grid, is_gap, key
-from lhbayes.tables.numbers import is_number, read_numbers
+from lhbayes.notes import listing, quote
+from lhbayes.tables.aliases import ROLES
+from lhbayes.tables.cells import is_gap, is_number
+from lhbayes.tables.columns import Columns
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.grid import Grid, read_numbers
+from lhbayes.tables.names import (
+    NAME_ROLES,
+    note_lookalikes,
+    read_names,
+    read_species,
+)
+from lhbayes.tables.observations import RANKS
+from lhbayes.tables.roles import roles_of
+from lhbayes.tables.synonyms import join_published, unite_synonyms
+from lhbayes.tables.taxonomy import complete_taxonomy, taxonomic_levels
+from lhbayes.taxa.fishes import LoadNames
 
-MAX_NAME_LENGTH = 200
-
-
-def unify_case(names: Sequence[str], *, latin: bool = False) -> list[str]:
-    """One spelling for names that differ only in letter case: the commonest, preferring mixed case."""
-    spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for name, count in Counter(names).items():
-        spellings[name.casefold()][name] = count
-    chosen = {}
-    for folded, counts in spellings.items():
-        best = max(counts, key=lambda name: (not (name.isupper() or name.islower()), counts[name]))
-        if latin and (re.fullmatch(r"[a-z]{3,}( [a-z-]{3,}){1,2}", folded) or best.capitalize() in counts):
-            best = best.capitalize()
-        chosen[folded] = best
-    return [chosen[name.casefold()] for name in names]
-
-
-def read_names(grid: Grid, column: int | None, level: str, *, required: bool = True) -> list[str]:
-    names = grid.texts(column)
-    if column is None:
-        return names
-    for name, cell, row in zip(names, grid.columns[column], grid.rows, strict=True):
-        if len(name) > MAX_NAME_LENGTH or not name.isprintable():
-            problem = f"{quote(name)} is not a name. Use at most {MAX_NAME_LENGTH} printable characters."
-        elif required and not name:
-            problem = f"{quote(cell)} marks a gap" if cell else "the cell is empty"
-            problem += f". Name the {level} in full, in every row."
-        else:
-            continue
-        grid.findings.fault(problem, row=row, column=grid.header[column])
-    return unify_case(names)
+DEFAULT_LEVELS = ("species", "population")
+_USUAL = (*RANKS, "population", "habitat")
 
 
-def join_binomial(genus: str, species: str) -> str:
-    """The full name, where the species is an epithet, or abbreviates the genus beside it."""
-    first, _, rest = species.replace("_", " ", 1).partition(" ")
-    if not genus or not species or (rest and first.casefold() == genus.casefold()):
-        return species
-    if rest and first.casefold() == f"{genus[0].casefold()}.":
-        return f"{genus} {rest}".capitalize()
-    return f"{genus} {species}".capitalize() if not rest or first.islower() else species
+def role_of(name: str) -> str:
+    """A level of the user's own may be called "unit" or "trait", and is still a level."""
+    return name if name in _USUAL else f"level {name}"
 
 
-def note_lookalikes(names: Sequence[str], level: str, findings: Findings) -> None:
-    """Note names that are one slip of the keyboard apart, since a slip splits a group in two."""
-    seen: dict[str, str] = {}
-    pairs: dict[str, None] = {}
-    for name in filter(None, dict.fromkeys(names)):
-        variants = {re.sub(r"\W", "", name)}
-        for word in re.finditer(r"[^\W\d]{5,}", name):
-            variants |= {re.sub(r"\W", "", name[:i] + name[i + 1 :]) for i in range(*word.span())}
-        for variant in sorted(variants):
-            other = seen.setdefault(variant.casefold(), name)
-            if other != name and OSA.distance(other, name, processor=key) <= 1:
-                pairs[f"{quote(other)} and {quote(name)}"] = None
-    if pairs:
-        findings.note(
-            f"{level} names that look alike were kept apart: {listing(pairs)}. Check their spelling."
+def roles_for(levels: tuple[str, ...], covariates: tuple[str, ...] | None) -> dict[str, tuple[str, ...]]:
+    names = (*levels, *(("habitat",) if covariates is None else covariates))
+    roles: dict[str, tuple[str, ...]] = {role_of(name): (name,) for name in names if name not in _USUAL}
+    roles |= {name: ROLES[name] for name in names if name in _USUAL}
+    return roles | roles_of("source", *((*NAME_ROLES, "genus") if "species" in levels else ()))
+
+
+def read_groups(
+    columns: Columns,
+    levels: tuple[str, ...],
+    covariates: tuple[str, ...] | None,
+    other: LoadNames,
+    taxonomy: pd.DataFrame | None,
+) -> tuple[pd.DataFrame, tuple[str, ...], tuple[str, ...]]:
+    """Each row's ``row``, ``source``, levels and covariates, and then the names of those that there are."""
+    grid, findings = columns.grid, columns.findings
+    if levels == DEFAULT_LEVELS and not columns.filled("population"):
+        levels = ("species",)
+        findings.note("no populations are named, so each species is one group.")
+    if covariates is None:
+        covariates = ("habitat",) if "habitat" not in levels and columns.filled("habitat") else ()
+        for column in columns.of("habitat") if "habitat" not in (*levels, *covariates) else ():
+            findings.note("is empty, and was left out.", column=column.header)
+    ranks, frame = taxonomic_levels(levels), pd.DataFrame({"row": grid.rows})
+    frame["source"] = grid.texts(columns.take("source", "names the study"))
+    absent = []
+    for name in (*levels, *covariates):
+        found = (
+            read_species(columns)
+            if name == "species"
+            else _read_column(columns, name, ranks, is_level=name in levels)
         )
+        if found is None and taxonomy is not None and levels[-2:] == ("species", name):
+            findings.note(f"no column is headed {name}, so the records of each species are one {name}.")
+            found = ["added"] * len(frame)
+        frame[name] = "" if found is None else found
+        derivable = name in ranks[:-1] and (taxonomy is not None or (name == "genus" and "species" in levels))
+        if found is None and not derivable:
+            columns.lacks(name)
+            absent.append(name)
+    if set(absent) & {levels[-1], *covariates}:
+        findings.settle()
+    if "species" in levels:
+        frame = (
+            unite_synonyms(frame, other, findings)
+            if taxonomy is None
+            else join_published(frame, taxonomy, other, findings)
+        )
+    if ranks:
+        frame = complete_taxonomy(frame, ranks, findings, taxonomy)
+    if "species" in levels:
+        note_lookalikes(list(frame["species"]), "species", findings)
+    if levels[-2:] == DEFAULT_LEVELS:
+        for names in frame.groupby("species", sort=False)["population"].unique():
+            note_lookalikes(list(names), "population", findings)
+    for name in covariates:
+        frame[name] = settle_covariate(frame, name, levels, findings)
+    return frame, levels, covariates
+
+
+def _read_column(columns: Columns, name: str, ranks: list[str], *, is_level: bool) -> list | None:
+    column = columns.take(role_of(name), name)
+    if column is None:
+        return None
+    if not is_level:
+        return read_covariate(columns.grid, column, name)
+    return read_names(columns.grid, column, name, required=name not in ranks[:-1])
 
 
 def read_covariate(grid: Grid, column: int, name: str) -> list[float] | list[str | None]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from lhbayes.tables.faults import listing, quote
-from lhbayes.tables.files import Cell
-from lhbayes.tables.grid import Grid, as_text, is_gap
+from lhbayes.notes import listing, quote
+from lhbayes.tables.cells import Cell, as_text, is_gap
+from lhbayes.tables.grid import Grid
 from lhbayes.tables.headers import Heading
 from lhbayes.tables.units import is_unit, split_length_type
 

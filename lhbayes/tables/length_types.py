@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lhbayes.errors import InputError
-from lhbayes.tables.faults import Findings, name_rows, quote
+from lhbayes.notes import InputError, quote
+from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.taxa.fishes import LoadNames, identify
-from lhbayes.taxa.lengths import length_ratio, usual_length
+from lhbayes.taxa.length_ratios import length_ratio, usual_length
 
 _KIND_IN_NOTES = re.compile(
     r"its results are (\w+) too|lengths were converted to (\w+):|lengths are (fork) lengths"

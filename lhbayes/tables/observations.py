@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.taxa.lookup import RANKS
+from lhbayes.taxa.checklist import RANKS
 from lhbayes.traits import Trait
 from lhbayes.tree.phylogeny import Phylogeny
 

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from lhbayes.tables.faults import Findings, listing
+from lhbayes.notes import listing
+from lhbayes.tables.findings import Findings
 
 _OTHER_CHOICES = "--sex female, male or both chooses otherwise"
 

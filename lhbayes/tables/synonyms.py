@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import pandas as pd
 
-from lhbayes.tables.faults import Findings, listing
-from lhbayes.taxa.fishes import LoadNames, identify, shipped_fishes
-from lhbayes.taxa.lookup import RANKS, Match
-from lhbayes.taxa.placing import Placer, Taxon
-from lhbayes.taxa.spelling import fold
+from lhbayes.notes import listing
+from lhbayes.tables.findings import Findings
+from lhbayes.taxa.checklist import RANKS, Match, fold
+from lhbayes.taxa.fishes import LoadNames, Placer, Taxon, identify, shipped_fishes
 
 _MOST_LISTED = 30
 

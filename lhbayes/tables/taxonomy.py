@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import pandas as pd
 
-from lhbayes.tables.faults import Findings, listing, quote
+from lhbayes.notes import listing, quote
+from lhbayes.tables.findings import Findings
 from lhbayes.tables.observations import RANKS
 
 _UNPLACED = {"incertae sedis", "not assigned", "unassigned"}

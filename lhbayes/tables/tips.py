@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lhbayes.tables.faults import Findings, listing
+from lhbayes.notes import listing
+from lhbayes.tables.findings import Findings
+from lhbayes.taxa.checklist import fold_all
 from lhbayes.taxa.fishes import LoadNames, identify, listed_species, shipped_fishes
-from lhbayes.taxa.spelling import fold_all
 from lhbayes.tree.phylogeny import Phylogeny
 
 

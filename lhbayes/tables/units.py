@@ -3,9 +3,8 @@
 import re
 import unicodedata
 
-from lhbayes.errors import InputError
-from lhbayes.tables.faults import quote
-from lhbayes.tables.grid import key
+from lhbayes.notes import InputError, quote
+from lhbayes.tables.cells import key
 from lhbayes.traits import Trait
 
 _DAYS = {

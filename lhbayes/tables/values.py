@@ -1,21 +1,33 @@
 """Every value of a table, in its trait's unit, with all that the table says about it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from lhbayes.tables import qualifying, spreads
+from lhbayes.notes import listing, quote
+from lhbayes.tables.cells import Cell, as_text, is_gap, readings
 from lhbayes.tables.columns import Column, Columns
-from lhbayes.tables.faults import quote
-from lhbayes.tables.files import Cell
-from lhbayes.tables.grid import as_text, is_gap
-from lhbayes.tables.limits import check_values
-from lhbayes.tables.numbers import read_numbers, readings
-from lhbayes.tables.qualifying import Floats
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.grid import read_numbers
+from lhbayes.tables.qualifiers import (
+    NUMERIC,
+    Floats,
+    qualifiers,
+    read_bounds,
+    read_length_types,
+    read_precision,
+    read_sexes,
+    read_units,
+    split_bound,
+)
+from lhbayes.traits import Trait
 
 _FIELDS = ("at", "trait", "value", "se", "n", "bound", "length_type", "sex", "column")
+
+LONGEST_SEASON = 11.5
 
 
 @dataclass
@@ -39,14 +51,9 @@ def read_values(columns: Columns, wanted: Collection[str]) -> Values:
     ]
     cells, bounds = list(columns.grid.columns), {}
     for column in sound:
-        pairs = list(map(spreads.split_bound, cells[column.index]))
+        pairs = list(map(split_bound, cells[column.index]))
         cells[column.index], bounds[column] = [cell for cell, _ in pairs], [bound for _, bound in pairs]
-    beside = {
-        other
-        for column in sound
-        for role in spreads.NUMERIC
-        for other in qualifying.qualifiers(columns, column, role)
-    }
+    beside = {other for column in sound for role in NUMERIC for other in qualifiers(columns, column, role)}
     percentages = {
         other.index: _drop_percent_signs(cells, other.index) for other in beside if other.role == "cv"
     }
@@ -107,7 +114,7 @@ def _read_column(
     column.use += f", read in {heading.unit}" if heading.unit else ""
     rows, cells = [grid.rows[i] for i in at], [grid.columns[column.index][i] for i in at]
     raw = numbers[column.index][at]
-    factors, offsets, kinds = qualifying.read_units(columns, column, at)
+    factors, offsets, kinds = read_units(columns, column, at)
     if heading.base:
         column.use += f", from {'base-10' if heading.base == 10 else 'natural'} logarithms"
         with np.errstate(over="ignore"):
@@ -125,16 +132,16 @@ def _read_column(
     if trait.support[0] == 0 and (values < 0).sum() > max(1, len(at) / 4) and (np.abs(values) < 20).all():
         columns.refuse(column, "may hold logarithms, as FishLife's tables do.", f"log({trait.name})")
     values = check_values(trait, values, rows, grid.findings, column=column.title, cells=cells)
-    se, n = spreads.read_precision(columns, column, at, numbers, values, factors)
+    se, n = read_precision(columns, column, at, numbers, values, factors)
     fields = (
         at,
         trait.name,
         values,
         se,
         n,
-        spreads.read_bounds(columns, column, at, bounds),
-        qualifying.read_length_types(columns, column, at, kinds),
-        qualifying.read_sexes(columns, column, at),
+        read_bounds(columns, column, at, bounds),
+        read_length_types(columns, column, at, kinds),
+        read_sexes(columns, column, at),
         column.title,
     )
     return pd.DataFrame(dict(zip(_FIELDS, fields, strict=True)))
@@ -147,3 +154,66 @@ def _one_kind_each(table: pd.DataFrame) -> pd.DataFrame:
         kinds=total_first.groupby(["at", "trait", "sex"])["length_type"].transform("first")
     )
     return table[(sexed["length_type"] == sexed["kinds"]).reindex(table.index)].reset_index(drop=True)
+
+
+def check_values(
+    trait: Trait,
+    numbers: NDArray[np.float64],
+    rows: Sequence[int],
+    findings: Findings,
+    *,
+    column: str,
+    cells: Sequence[object] | None = None,
+) -> NDArray[np.float64]:
+    """Cap a year-round season, refuse what is impossible, and note what is implausible."""
+    numbers = np.array(numbers, dtype=float)
+    low, high = trait.support
+    unit = f" {trait.unit}".rstrip()
+    if trait.name == "spawning_duration" and high == 12:
+        # 366 days is a little over 12 months.
+        year_round = (numbers > LONGEST_SEASON) & (numbers < 12.03)
+        numbers[year_round] = LONGEST_SEASON
+        if year_round.any():
+            findings.note(
+                f"{year_round.sum()} spawning durations of up to 12 months were capped at {LONGEST_SEASON}, "
+                "because the logit of a whole year is infinite."
+            )
+    for i in np.flatnonzero((numbers <= low) | (numbers >= high)).tolist():
+        cell = float(numbers[i]) if cells is None else cells[i]
+        limits = f"above {low:g}" + (f" and below {high:g}{unit}" if np.isfinite(high) else "")
+        findings.fault(
+            f"{quote(cell)} is impossible: {trait.name} is {limits}. "
+            "Correct it, or leave the cell empty if it is unknown.",
+            row=rows[i],
+            column=column,
+        )
+        numbers[i] = np.nan
+    low, high = trait.plausible
+    if odd := np.flatnonzero((numbers < low) | (numbers > high)).tolist():
+        findings.note(
+            f"implausible for {trait.name}, which is usually {low:g} to {high:g}{unit}: "
+            f"{listing(f'{numbers[i]:g} (row {rows[i]})' for i in odd)}. Kept as given: check the unit.",
+            column=column,
+        )
+    return numbers
+
+
+def doubt_units(table: pd.DataFrame, findings: Findings) -> None:
+    """Note values that are plausible alone, but not beside the species' other values."""
+    if "species" not in table:
+        return
+    for name in ("linf", "lmax", "length_maturity"):
+        if name in table:
+            groups = table.groupby("species")[name]
+            ratio = table[name] / groups.transform("median")
+            odd = table[(ratio > 5) | (ratio < 1 / 5)]
+            if len(odd):
+                cases = listing(
+                    f"{value:g} (row {row})" for value, row in zip(odd[name], odd["row"], strict=True)
+                )
+                findings.note(
+                    f"{name} is over five times from its species' median: {cases}. Check for mm among cm."
+                )
+    for small, large, margin in (("age_maturity", "max_age", 1), ("length_maturity", "linf", 1.5)):
+        if small in table and large in table and len(odd := table[table[small] > margin * table[large]]):
+            findings.note(f"{small} exceeds {large} in row {listing(odd['row'])}. Check the units.")

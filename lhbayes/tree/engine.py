@@ -16,9 +16,9 @@ from numba.core.bytecode import FunctionIdentity
 
 from lhbayes.tree import layout
 from lhbayes.tree.kernel import downward, mix, unmix, upward
-from lhbayes.tree.lanes import LANES, aligned, as_numbers, as_rows, short_loops, skip
 from lhbayes.tree.plan import Floats, Plan
-from lhbayes.tree.smoothing import smooth
+from lhbayes.tree.simd import LANES, aligned, as_numbers, as_rows, short_loops, skip
+from lhbayes.tree.smoother import smooth
 
 # Numba numbers functions from 1 in every process, so two cached functions of one name can share a symbol, and
 # the wrong one then runs. PyTensor 3 prevents that in this same way; PyTensor 2 does not.

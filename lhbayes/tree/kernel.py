@@ -15,7 +15,8 @@ import math
 from typing import Any
 
 from lhbayes.tree import layout
-from lhbayes.tree.lanes import (
+from lhbayes.tree.layout import BATCH, COUNT, LENGTH, SCALE, SOURCES_AT, VALUES, triangle
+from lhbayes.tree.simd import (
     LANES,
     as_addresses,
     as_numbers,
@@ -27,7 +28,6 @@ from lhbayes.tree.lanes import (
     short_loops,
     skip,
 )
-from lhbayes.tree.layout import BATCH, COUNT, LENGTH, SCALE, SOURCES_AT, VALUES, triangle
 
 # A strong pull leaves a deep node with next to no precision, whose determinant would underflow. This much is
 # added to it, as if by a record at the root with an SD of a million.

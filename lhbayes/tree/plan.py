@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
-from lhbayes.tree.lanes import LANES
 from lhbayes.tree.layout import (
     BATCH,
     COUNT,
@@ -25,6 +24,7 @@ from lhbayes.tree.layout import (
     triangle,
 )
 from lhbayes.tree.reduction import NOWHERE, Observed, Reduced, label_rows, reduce_tree
+from lhbayes.tree.simd import LANES
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lhbayes.errors import InputError, suggest
 from lhbayes.models.design import linked_values
 from lhbayes.models.evidence import Evidence
+from lhbayes.notes import InputError, suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.observations import Observations, StockSeries
 

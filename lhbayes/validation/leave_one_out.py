@@ -11,18 +11,18 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from lhbayes.errors import InputError, warn
-from lhbayes.inference.checks import values_given_the_rest
 from lhbayes.inference.compat import pareto_smoothed
 from lhbayes.inference.fit import Fit
-from lhbayes.inference.latent import Smoother
+from lhbayes.inference.predictive_checks import values_given_the_rest
+from lhbayes.inference.scored import MODEL
+from lhbayes.inference.smoother import Smoother
 from lhbayes.models.design import Design, linked_values
 from lhbayes.models.evidence import Evidence
+from lhbayes.notes import UNRELIABLE, InputError, warn
 from lhbayes.tree.plan import Floats
 from lhbayes.validation.result import Validation
-from lhbayes.validation.scoring import MODEL, labelled, score
+from lhbayes.validation.scores import labelled, score
 from lhbayes.validation.values import draws_for, error_variances, list_targets
-from lhbayes.verdicts import UNRELIABLE
 
 _PARETO_LIMIT = 0.7
 # Beyond this share of unreliable values, the sums cannot be trusted either.

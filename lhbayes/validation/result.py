@@ -7,12 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from lhbayes.display import show, to_csv, to_text
 from lhbayes.files import write_whole
-from lhbayes.notebook import show
-from lhbayes.tables.writing import to_csv, to_text
+from lhbayes.notes import Verdict
 from lhbayes.traits import Trait
-from lhbayes.validation.scoring import summarise
-from lhbayes.verdicts import Verdict
+from lhbayes.validation.scores import summarise
 
 FILES = ("scores.csv", "predictions.csv", "folds.csv", "validation.html")
 

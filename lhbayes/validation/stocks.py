@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from lhbayes.inference.imputation import stock_parameters
-from lhbayes.inference.latent import Smoother, flat, thinned
+from lhbayes.inference.scored import BASELINE, MODEL
+from lhbayes.inference.smoother import Smoother, flat, thinned
 from lhbayes.models.design import STOCK_TRAITS, Design
 from lhbayes.traits import TRAITS
 from lhbayes.tree.plan import Floats
 from lhbayes.validation.baseline import borrow
-from lhbayes.validation.scoring import BASELINE, MODEL, labelled, score
+from lhbayes.validation.scores import labelled, score
 
 SCORED_TRAITS = tuple(TRAITS[name] for name in ("masps", "sigma_r", "rho_r", "steepness"))
 _DRAWS = 400

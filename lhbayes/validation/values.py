@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.inference.latent import Smoother, flat, thinned
+from lhbayes.inference.scored import BASELINE, MODEL
+from lhbayes.inference.smoother import Smoother, flat, thinned
 from lhbayes.models.design import Design, linked_values, modelled_traits
 from lhbayes.models.evidence import Evidence
 from lhbayes.settings.spec import Spec
@@ -12,7 +13,7 @@ from lhbayes.tables.observations import Observations
 from lhbayes.tree.plan import Floats
 from lhbayes.validation.baseline import borrow
 from lhbayes.validation.folds import group_names, scorable
-from lhbayes.validation.scoring import BASELINE, MODEL, labelled, score
+from lhbayes.validation.scores import labelled, score
 
 # Draws times targets that are held at once.
 _MOST_CELLS = 3_000_000

@@ -7,9 +7,9 @@ from htmltools import TagChild, TagList, tags
 import lhbayes
 from lhbayes.advice.assumptions import ASSUMABLE
 from lhbayes.advice.points import ONLY_MATURE
-from lhbayes.errors import InputError, warn
-from lhbayes.glossary import point_label
+from lhbayes.notes import InputError, warn
 from lhbayes.prediction.prediction import Prediction
+from lhbayes.traits import point_label
 from lhbayes.web.background import listening
 from lhbayes.web.parts import cautions, download, hint, notice, number, picture, span, table
 from lhbayes.web.question import Question, read_number

@@ -8,7 +8,7 @@ from pathlib import Path
 import uvicorn
 from shiny import App, Inputs, Outputs, Session
 
-from lhbayes.errors import InputError
+from lhbayes.notes import InputError
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.web.background import SEARCHER
 from lhbayes.web.fishes import serve_fishes

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 from shiny import reactive, req
 
-from lhbayes.errors import InputError, LhbayesWarning
+from lhbayes.notes import InputError, LhbayesWarning
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from lhbayes.tables.files import MAX_BYTES
+from lhbayes.tables.formats import MAX_BYTES
 
 UPLOAD_LIMIT = f"{MAX_BYTES // 10**6} MB"
 TOO_LARGE = f"The file is larger than {UPLOAD_LIMIT}, which is the limit. Keep only the records."

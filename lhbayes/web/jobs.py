@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from lhbayes.errors import InputError
+from lhbayes.notes import InputError
 
 MOST_JOBS = 2
 # The first word with which `lhbayes impute` announces each stage.

@@ -5,9 +5,9 @@ from shiny import ui
 
 from lhbayes import __version__
 from lhbayes.prediction.atlas import Atlas
-from lhbayes.prediction.given import LENGTH_TRAITS
 from lhbayes.shipped import shipped
-from lhbayes.tables.files import MAX_BYTES
+from lhbayes.tables.formats import MAX_BYTES
+from lhbayes.tables.local_values import LENGTH_TRAITS
 from lhbayes.traits import TRAITS
 from lhbayes.web.advice import EXPORTS, SELECTIVITIES
 from lhbayes.web.guard import UPLOAD_LIMIT

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from htmltools import Tag, TagChild, TagList, tags
 
-from lhbayes.advice.filling import NOT_CONVERGED
+from lhbayes.advice.defaults import NOT_CONVERGED
+from lhbayes.display import format_cell, format_number, to_csv
 from lhbayes.prediction.prediction import Prediction
-from lhbayes.tables.writing import format_cell, format_number, to_csv
 from lhbayes.web.background import Outcome
 
 if TYPE_CHECKING:

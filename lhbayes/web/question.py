@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import lhbayes
-from lhbayes.errors import InputError
-from lhbayes.prediction.given import LENGTH_TRAITS
+from lhbayes.notes import InputError
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.prediction.stepwise import group_among
+from lhbayes.tables.local_values import LENGTH_TRAITS
 from lhbayes.traits import TRAITS
 
 # The traits that a field study can measure, in the order of the form.

@@ -6,10 +6,10 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from lhbayes.datasets.other_names import other_names
+from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.prediction.source import STOCK_LEVELS, Source
-from lhbayes.taxa.matching import MAX_QUERY_LENGTH
-from lhbayes.taxa.spelling import fold, fold_all
+from lhbayes.taxa.checklist import fold, fold_all
+from lhbayes.taxa.names import MAX_QUERY_LENGTH
 
 MOST_SUGGESTIONS = 8
 

@@ -8,9 +8,8 @@ import pandas as pd
 from htmltools import Tag, TagChild, TagList, tags
 
 import lhbayes
-from lhbayes.glossary import DEFINITIONS, by_need
 from lhbayes.prediction.prediction import Prediction
-from lhbayes.traits import LENGTH_WORDS, PREDICTED_TRAITS, TRAITS, Trait
+from lhbayes.traits import DEFINITIONS, LENGTH_WORDS, PREDICTED_TRAITS, TRAITS, Trait, by_need
 from lhbayes.web.background import listening
 from lhbayes.web.parts import cautions, download, hint, number, picture, span, table
 from lhbayes.web.question import Question

@@ -1,5 +1,6 @@
 """One visitor's table and its imputation. Both live in a private folder that goes when the visitor does."""
 
+import json
 import re
 import shutil
 from collections.abc import Callable
@@ -7,18 +8,22 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
-from htmltools import TagChild, TagList, tags
+import pandas as pd
+from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
-from lhbayes.errors import InputError
+from lhbayes.datasets.fishbase.synonyms import other_names
+from lhbayes.datasets.readers import read_quietly
+from lhbayes.notes import InputError
+from lhbayes.tables.choices import Choices
+from lhbayes.tables.summary import describe, headline
 from lhbayes.web.background import in_background
 from lhbayes.web.guard import TOO_LARGE
-from lhbayes.web.jobs import Job
-from lhbayes.web.parts import hint, notice, refusal, shown
+from lhbayes.web.jobs import STAGES, Job
+from lhbayes.web.parts import button_link, frame_table, hint, notice, refusal, shown
 from lhbayes.web.question import read_number
-from lhbayes.web.results import FILES, progress_view, reading_view, results_view
 
 _POLL_SECONDS = 0.5
 # Each field's label, and whether it takes whole numbers.
@@ -28,6 +33,15 @@ _SAMPLER = {
     "target_accept": ("Target acceptance", False),
     "seed": ("Seed", True),
 }
+
+FILES = {
+    "report.html": "Open the report",
+    "imputed.csv": "Download imputed.csv",
+    "diagnostics.json": "Download diagnostics.json",
+    "fit.nc": "Download fit.nc",
+}
+_SIMULATED = "SIMULATED DATA. Results from this table say nothing about real fish."
+_ROWS_SHOWN = 300
 
 
 class Desk:
@@ -188,3 +202,64 @@ def _options(input: Inputs) -> list[str]:
                 raise InputError(f"{label}: {value:g} is not a whole number.")
             options.append(f"--{name.replace('_', '-')}={int(value) if whole else value}")
     return options
+
+
+def reading_view(table: Path, levels: str, sheet: str, meanings: list[str], sex: str) -> TagList:
+    choices = Choices(meanings, sheet or None, sex or None, other=other_names)
+    observations, columns = read_quietly(table, choices, levels=levels.split(","))
+    return TagList(
+        tags.h2("How the table was read"),
+        tags.p(headline(observations)),
+        notice("warning", [*[_SIMULATED] * observations.simulated, *observations.notes]),
+        frame_table(describe(observations, columns)),
+        hint("n counts groups or values. gaps counts the groups that have no value of the trait."),
+    )
+
+
+def progress_view(job: Job) -> Tag:
+    begun, announcement = job.stage()
+    minutes, seconds = divmod(int(job.seconds), 60)
+    step = f"Step {begun} of {len(STAGES)}. " if begun else ""
+    bar = tags.div(class_="progress-bar", style=f"width: {100 * (begun + 0.5) / (len(STAGES) + 1):.0f}%")
+    return tags.div(
+        tags.h2(f"Imputing {job.table_name}"),
+        tags.div(bar, class_="progress", role="progressbar", aria_valuenow=begun, aria_valuemax=len(STAGES)),
+        tags.p(f"{step}{announcement} Running for {minutes}:{seconds:02}."),
+        hint("You can look up fishes meanwhile. Closing or reloading this page stops the fit."),
+        class_="running",
+    )
+
+
+def results_view(job: Job, address: Callable[[str], str]) -> TagList:
+    """``address`` gives the URL of one of the fit's files."""
+    diagnosis = json.loads((job.results / "diagnostics.json").read_text(encoding="utf-8"))
+    kind = "danger" if not diagnosis["converged"] else "warning" if diagnosis["simulated"] else "note"
+    doubts = [
+        f"{each['finding']} {each['meaning']} Remedy: {each['remedy']}"
+        for each in diagnosis["findings"]
+        if each["status"] != "ok"
+    ]
+    links = (
+        button_link(label, address(name), **({"target": "_blank"} if name == "report.html" else {}))
+        for name, label in FILES.items()
+    )
+    warnings = [warning for warning in job.warnings() if diagnosis["verdict"] not in warning]
+    return TagList(
+        tags.h2(f"Results for {job.table_name}"),
+        hint(f"Fitted with {'; '.join(each.lstrip('-').replace('=', ' ', 1) for each in job.options)}."),
+        tags.div(notice(kind, [diagnosis["verdict"]]), class_="verdict"),
+        notice("warning", [*doubts, *warnings]),
+        tags.div(*links, class_="actions"),
+        hint("Download what you need: these files are deleted when you close or reload this page."),
+        _imputed(job.results / "imputed.csv"),
+    )
+
+
+def _imputed(path: Path) -> TagList:
+    table = pd.read_csv(path, dtype=str, keep_default_na=False, nrows=_ROWS_SHOWN + 1)
+    numbers = ["n_obs", "median", "lower", "upper"]
+    table = table.loc[:, :"unit"].join(table[numbers].apply(pd.to_numeric))
+    cut = f" These are the first {_ROWS_SHOWN} rows of imputed.csv." * (len(table) > _ROWS_SHOWN)
+    return TagList(
+        hint(f"Medians, with 95% intervals.{cut}"), tags.div(frame_table(table[:_ROWS_SHOWN]), class_="long")
+    )

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import lhbayes
-from lhbayes.population.derived import derive
 from lhbayes.population.productivity import productivity
+from lhbayes.population.recruitment import derive
 
 
 @pytest.fixture(scope="session")

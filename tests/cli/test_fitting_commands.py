@@ -33,7 +33,7 @@ def earlier(tmp_path):
 @pytest.fixture
 def at_once(monkeypatch, tradeoff_fit):
     """Skip the sampling and the figures."""
-    monkeypatch.setattr("lhbayes.inference.fitting.fit_model", lambda *_, **__: tradeoff_fit)
+    monkeypatch.setattr("lhbayes.inference.estimation.fit_model", lambda *_, **__: tradeoff_fit)
     monkeypatch.setattr("lhbayes.report.page.render_report", lambda *_, **__: "report")
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from runs import RANKS
 
-from lhbayes.inference.checks import check_records, left_out_scores
 from lhbayes.inference.compat import convergence_measures
 from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.predictive_checks import check_records, left_out_scores
 from lhbayes.models.design import make_design
 
 

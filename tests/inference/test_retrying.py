@@ -9,7 +9,7 @@ import xarray as xr
 from runs import TUNA
 
 import lhbayes
-from lhbayes.inference import diagnostics, fitting, sampling
+from lhbayes.inference import diagnostics, estimation, sampler
 from lhbayes.report.method import method
 from lhbayes.settings.families import FAMILIES
 
@@ -29,7 +29,7 @@ def rounds(monkeypatch):
     class Rounds(list):
         diverging = ()
 
-    real, seen = sampling.Chains.draw, Rounds()
+    real, seen = sampler.Chains.draw, Rounds()
 
     def draw(self, settings, length, number):
         posterior, statistics = real(self, settings, length, number)
@@ -38,7 +38,7 @@ def rounds(monkeypatch):
         seen.append(settings.target_accept)
         return posterior, statistics
 
-    monkeypatch.setattr(sampling.Chains, "draw", draw)
+    monkeypatch.setattr(sampler.Chains, "draw", draw)
     return seen
 
 
@@ -47,7 +47,7 @@ def test_a_default_fit_that_is_short_of_draws_goes_on_and_keeps_them(
 ):
     default_draws(450)
     # Out of reach of one round's 1,800 draws, and well within that of four.
-    monkeypatch.setattr(fitting, "Standard", partial(fitting.Standard, ess=1200))
+    monkeypatch.setattr(estimation, "Standard", partial(estimation.Standard, ess=1200))
     monkeypatch.setattr(diagnostics, "ESS_FLOOR", 1200)
     lhbayes.run(RUN, cores=3).save(tmp_path / "fit.nc")
     fit, count = lhbayes.load_fit(tmp_path), len(rounds)
@@ -66,7 +66,7 @@ def test_a_default_fit_that_is_short_of_draws_goes_on_and_keeps_them(
 
 
 def test_each_chain_goes_on_from_its_own_last_draw(monkeypatch):
-    real, starts, ends = sampling._nutpie, [], []
+    real, starts, ends = sampler._nutpie, [], []
 
     def watched(density, batches, progress):
         starts.append([start(0) for _, start in batches])
@@ -74,7 +74,7 @@ def test_each_chain_goes_on_from_its_own_last_draw(monkeypatch):
         ends.append(traces[0]["posterior"]["position"][:, -1])
         return traces
 
-    monkeypatch.setattr(sampling, "_nutpie", watched)
+    monkeypatch.setattr(sampler, "_nutpie", watched)
     lhbayes.run(RUN, draws=20, rounds=2, target_accept=0.9, progress=False)
     np.testing.assert_array_equal(starts[1], ends[0])
 

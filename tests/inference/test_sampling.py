@@ -12,7 +12,7 @@ import xarray as xr
 from runs import FISH_TRAITS, TUNA, simulated
 
 import lhbayes
-from lhbayes import waiting
+from lhbayes import progress
 
 DRAWS = ("chain", "draw")
 
@@ -120,7 +120,7 @@ def test_pymcs_own_sampler_needs_no_nutpie():
 
 
 def test_a_long_wait_says_how_long_it_has_been(monkeypatch, capsys):
-    monkeypatch.setattr(waiting, "FIRST_REMINDER", 0.01)
-    with waiting.waiting("Compiling."):
+    monkeypatch.setattr(progress, "FIRST_REMINDER", 0.01)
+    with progress.waiting("Compiling."):
         time.sleep(0.5)
     assert re.match(r"Compiling.\n(  \d+ s so far\n)+", capsys.readouterr().err)

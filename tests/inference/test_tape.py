@@ -8,8 +8,8 @@ import pytest
 
 from lhbayes import InputError
 from lhbayes.inference.density import Density, without_c_compiler
-from lhbayes.inference.sampling import Chains
-from lhbayes.inference.tape.lowering import Lowering
+from lhbayes.inference.sampler import Chains
+from lhbayes.inference.tape.compiler import Lowering
 from lhbayes.inference.whitening import Whitening
 from lhbayes.settings.spec import Sampler
 

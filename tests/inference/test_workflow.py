@@ -13,7 +13,7 @@ from scipy import stats
 import lhbayes
 from lhbayes import InputError
 from lhbayes.figures import plot_prior_predictive
-from lhbayes.inference import workflow
+from lhbayes.inference import arviz
 from lhbayes.inference.compat import arviz as az
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -94,7 +94,7 @@ def test_the_pointwise_likelihood_is_each_values_density_given_the_rest(taxonomi
 
 
 def test_a_large_fit_is_thinned_with_a_warning(tradeoff_fit, monkeypatch):
-    monkeypatch.setattr(workflow, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(arviz, "_MOST_CELLS", 1000)
     with pytest.warns(lhbayes.LhbayesWarning, match="100 of each chain's"):
         data = tradeoff_fit.to_arviz()
     assert {data[name].sizes["draw"] for name in ("posterior", "sample_stats", "log_likelihood")} == {100}

@@ -12,10 +12,10 @@ from scipy import linalg, stats
 
 import lhbayes
 from lhbayes import InputError, Trait
-from lhbayes.inference.checks import values_given_the_rest
 from lhbayes.inference.compat import arviz
 from lhbayes.inference.density import Density, without_c_compiler
-from lhbayes.inference.sampling import Chains
+from lhbayes.inference.predictive_checks import values_given_the_rest
+from lhbayes.inference.sampler import Chains
 from lhbayes.settings.spec import Sampler
 from lhbayes.traits import link_variance
 

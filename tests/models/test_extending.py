@@ -13,7 +13,7 @@ import lhbayes
 from lhbayes import InputError
 from lhbayes.inference.compat import arviz
 from lhbayes.inference.density import Density, without_c_compiler
-from lhbayes.inference.sampling import Chains
+from lhbayes.inference.sampler import Chains
 from lhbayes.report.method import method
 from lhbayes.settings.spec import Sampler
 from lhbayes.tree.engine import compiled

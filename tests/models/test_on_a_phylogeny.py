@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 import lhbayes
 from lhbayes import InputError
 from lhbayes.figures import plot_tree
-from lhbayes.tables.newick import read_phylogeny
+from lhbayes.tables.kinds.newick import read_phylogeny
 
 pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 NAMES = [f"Simul{chr(97 + i // 6)} sp{chr(97 + i % 6) * 4}" for i in range(120)]
@@ -199,7 +199,7 @@ def test_the_baseline_borrows_from_the_nearest_other_clade(tmp_path):
 
 def test_exact_values_are_left_out_without_losing_digits(world):
     """Their precision is a million times the others', and the two traits are nearly collinear."""
-    from lhbayes.inference.checks import values_given_the_rest
+    from lhbayes.inference.predictive_checks import values_given_the_rest
 
     path, shared, table = world
     table = table.assign(linf=np.exp(4 + np.log(table["k"]) + np.log(table["linf"]) / 100))

@@ -4,8 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from lhbayes.population.derived import beverton_holt, lifetime_spawners
-from lhbayes.population.derived import derive as closed_forms
+from lhbayes.population.recruitment import beverton_holt, lifetime_spawners
+from lhbayes.population.recruitment import derive as closed_forms
 from lhbayes.population.thorson import thorson_rates
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from lhbayes.population.equilibrium import solve_points
-from lhbayes.population.litters import spawners_from_litters
-from lhbayes.population.meta_analysis import LOG_SD, USUAL_SPAWNERS, with_meta_analysis
 from lhbayes.population.productivity import productivity
 from lhbayes.population.projection import simulate
+from lhbayes.population.recruitment import LOG_SD, USUAL_SPAWNERS, spawners_from_litters, with_meta_analysis
 from lhbayes.population.schedules import Schedule, Structure, steps_for
 
 SALMON = {"linf": 80, "k": 0.4, "t0": 0, "m": 0.3, "age_maturity": 4, "steepness": 0.6}

@@ -9,8 +9,8 @@ import pytest
 
 import lhbayes
 from lhbayes import InputError, LhbayesWarning
+from lhbayes.prediction.adjustments import oldest_credible
 from lhbayes.prediction.atlas import shipped_atlas
-from lhbayes.prediction.corrections import oldest_credible
 
 pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 HAKE, ROUGHY, SANDBAR = "Merluccius merluccius", "Hoplostethus atlanticus", "Carcharhinus plumbeus"

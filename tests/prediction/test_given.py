@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from lhbayes import InputError
-from lhbayes.prediction.given import LocalValue, read_given
 from lhbayes.prediction.mixture import Mixture
+from lhbayes.tables.local_values import LocalValue, read_given
 from lhbayes.traits import TRAITS
 
 MODELLED = [TRAITS[name] for name in ("linf", "max_age", "temperature", "spawning_duration")]

@@ -8,10 +8,10 @@ import time
 import pytest
 
 from lhbayes import InputError
-from lhbayes.datasets.other_names import other_names
+from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.tables.observations import RANKS
-from lhbayes.taxa.matching import NameIndex
-from lhbayes.taxa.placing import Placer
+from lhbayes.taxa.fishes import Placer
+from lhbayes.taxa.names import NameIndex
 
 INVENTED = {
     ("Fictiformes", "Fictidae"): [
@@ -135,7 +135,7 @@ def test_an_exact_match_loads_no_library():
 
 @pytest.fixture(scope="module")
 def fishes(real_data):
-    from lhbayes.datasets.fishbase_taxa import former_taxa
+    from lhbayes.datasets.fishbase.taxa import former_taxa
 
     return build(former_taxa()[list(RANKS)].to_numpy().tolist(), RANKS)
 
@@ -178,7 +178,7 @@ def test_no_slip_in_an_epithet_passes_for_a_new_species(fishes):
 @pytest.fixture(scope="module")
 def current(real_data):
     """FishBase's tree of 2021 with its labels of 2016, and no other names."""
-    from lhbayes.datasets.fishbase_taxa import fishbase_taxonomy, former_labels
+    from lhbayes.datasets.fishbase.taxa import fishbase_taxonomy, former_labels
 
     tree = build(fishbase_taxonomy().to_numpy().tolist(), RANKS)
     labels = former_labels(tree.names, RANKS, list(map(RANKS.index, tree.ranks)), tree.parents)
@@ -196,7 +196,7 @@ def test_the_labels_hold_the_whole_tree_of_2016(current, fishes):
 
 
 def test_every_name_of_2016_still_matches(current, fishes):
-    from lhbayes.datasets.fishbase_taxa import former_taxa, taxa_by_code
+    from lhbayes.datasets.fishbase.taxa import former_taxa, taxa_by_code
 
     same_code = dict(
         zip(former_taxa()["species"], taxa_by_code()["species"].reindex(former_taxa().index), strict=True)

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import lhbayes
-from lhbayes.prediction.requests import read_requests
 from lhbayes.tables.choices import Choices
+from lhbayes.tables.kinds.queries import read_requests
 from lhbayes.traits import TRAITS
 
 pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")

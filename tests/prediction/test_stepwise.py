@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import lhbayes
-from lhbayes.prediction.lengths import bootstrap_lmax
-from lhbayes.prediction.stepwise import _chain, _groups
+from lhbayes.prediction.stepwise import _chain, _groups, bootstrap_lmax
 
 # Erickson & Nadon (2021), Table 5, in cm: Lmax; the medians of L∞, K, Lmat and M; the growth study's M;
 # and the median SPR at once and twice that M.

@@ -10,7 +10,7 @@ from PIL import Image
 import lhbayes
 from lhbayes.inference.compat import convergence_measures
 from lhbayes.inference.diagnostics import reviewed_draws
-from lhbayes.inference.fitting import impute
+from lhbayes.inference.estimation import impute
 from lhbayes.models.graph import coordinates
 
 
@@ -88,5 +88,5 @@ def invented_posterior(spec, design, stages, model):
 @pytest.fixture
 def invent(monkeypatch):
     """``lhbayes.run`` with invented parameters. With so few draws, only a quick fit counts as converged."""
-    monkeypatch.setattr("lhbayes.inference.fitting.estimate", invented_posterior)
+    monkeypatch.setattr("lhbayes.inference.estimation.estimate", invented_posterior)
     return lambda settings, **given: lhbayes.run(settings, progress=False, **given)

@@ -6,10 +6,11 @@ import pytest
 from scipy.stats import norm
 
 from lhbayes.figures import plot_calibration, plot_validation
+from lhbayes.inference.scored import BASELINE, MODEL
 from lhbayes.report.validation import render_validation
 from lhbayes.traits import TRAITS
 from lhbayes.validation.result import Validation
-from lhbayes.validation.scoring import BASELINE, MODEL, labelled, score
+from lhbayes.validation.scores import labelled, score
 
 
 @pytest.fixture(scope="module")

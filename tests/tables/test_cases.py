@@ -12,7 +12,7 @@ from lhbayes import InputError, read_stocks, read_table
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.errors.LhbayesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 CASES = Path(__file__).parent / "cases"
 

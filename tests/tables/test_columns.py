@@ -16,12 +16,12 @@ from lhbayes.inference.storage import decode, encode
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
 from lhbayes.tables.choices import Choices
-from lhbayes.tables.combining import combine
+from lhbayes.tables.compilations import combine
 from lhbayes.tables.headers import Vocabulary
 from lhbayes.taxa.fishes import shipped_about, shipped_fishes
-from lhbayes.taxa.lengths import length_ratio
+from lhbayes.taxa.length_ratios import length_ratio
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.errors.LhbayesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 FISHES = ["Gadus morhua", "Sarda sarda", "Lutjanus griseus"]
 

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from lhbayes import fetch_data, list_data
-from lhbayes.datasets import downloads, rfiles
-from lhbayes.datasets.catalogue import CATALOGUE
+from lhbayes.datasets import downloads
 from lhbayes.datasets.downloads import DataUnavailable
+from lhbayes.datasets.registry import CATALOGUE
 
 CONTENT = b"invented\n" * 500
 
@@ -99,16 +99,16 @@ def test_a_damaged_file_is_replaced_but_never_offline(server, monkeypatch):
 
 def test_parsed_tables_are_cached_where_that_is_possible(server, tmp_path, monkeypatch):
     parses = []
-    monkeypatch.setattr(rfiles, "read_rda", lambda *names: parses.append(names))
-    monkeypatch.setattr(rfiles, "user_cache", lambda: tmp_path / "cache")
+    monkeypatch.setattr(downloads, "read_rda", lambda *names: parses.append(names))
+    monkeypatch.setattr(downloads, "user_cache", lambda: tmp_path / "cache")
 
     def load():
-        table = rfiles.cached_table("fishlife", "invented.csv", lambda _: pd.DataFrame({"a": [1.5]}))
+        table = downloads.cached_table("fishlife", "invented.csv", lambda _: pd.DataFrame({"a": [1.5]}))
         return table["a"][0], len(parses)
 
     assert [load(), load()] == [(1.5, 1), (1.5, 1)]
     (cached,) = (tmp_path / "cache" / "parsed").iterdir()
     cached.write_bytes(b"damaged")
     assert [load(), load()] == [(1.5, 2), (1.5, 2)]
-    monkeypatch.setattr(rfiles, "user_cache", lambda: cached)
+    monkeypatch.setattr(downloads, "user_cache", lambda: cached)
     assert load() == (1.5, 3)

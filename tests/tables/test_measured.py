@@ -6,7 +6,7 @@ import pytest
 
 from lhbayes import InputError
 from lhbayes.tables.choices import Choices
-from lhbayes.tables.measured import read_lengths
+from lhbayes.tables.kinds.lengths import read_lengths
 
 FISH = np.random.default_rng(1).normal(30, 4, 400).round()
 CLASSES = (

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 from lhbayes import InputError, list_data, read_stocks, read_table
-from lhbayes.datasets.fishbase import left_out, load_fishbase
-from lhbayes.datasets.fishbase_aged import WELL_AGED, well_aged
-from lhbayes.datasets.fishbase_lengths import conversions
-from lhbayes.datasets.fishbase_species import species_table
-from lhbayes.datasets.fishbase_taxa import (
+from lhbayes.datasets.fishbase.lengths import conversions, species_table
+from lhbayes.datasets.fishbase.longevity import WELL_AGED, well_aged
+from lhbayes.datasets.fishbase.records import left_out, load_fishbase
+from lhbayes.datasets.fishbase.taxa import (
     fishbase_taxonomy,
     former_taxa,
     name_changes,
@@ -23,7 +22,7 @@ from lhbayes.tables.length_types import AS_FISHBASE, length_type_in
 from lhbayes.tables.observations import RANKS
 
 pytestmark = [
-    pytest.mark.filterwarnings("ignore::lhbayes.errors.LhbayesWarning"),
+    pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning"),
     pytest.mark.usefixtures("real_data"),
 ]
 

@@ -13,12 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lhbayes import InputError, LhbayesWarning, Trait, read_table
-from lhbayes.tables import files
+from lhbayes.tables import formats
+from lhbayes.tables.cells import parse_number
 from lhbayes.tables.headers import Vocabulary
-from lhbayes.tables.numbers import parse_number
 from lhbayes.tables.units import unit_factor
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.errors.LhbayesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 CLEAN = """species,population,habitat,source,linf,k,max_age
 Fictus albus,North Bay,tropical,Muñoz 2001,120.5,0.25,12
@@ -201,7 +201,7 @@ def test_a_file_that_is_no_table_is_refused(write, content, message):
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_ROWS", "MAX_COLUMNS", "MAX_CELLS"])
 def test_limits_are_enforced(write, monkeypatch, limit):
-    monkeypatch.setattr(files, limit, 3)
+    monkeypatch.setattr(formats, limit, 3)
     assert "which is the limit" in refusal(write(CLEAN))
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from lhbayes import InputError, read_stocks
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.errors.LhbayesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 def stocks(**changes):

@@ -4,15 +4,15 @@ import pandas as pd
 import pytest
 
 from lhbayes import InputError, read_table
-from lhbayes.tables import combining
+from lhbayes.tables import compilations
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.observations import RANKS
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.errors.LhbayesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 def combine(published, own):
-    return combining.combine(published, own, Choices())
+    return compilations.combine(published, own, Choices())
 
 
 def invented(**changes):

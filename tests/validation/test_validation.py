@@ -15,7 +15,7 @@ from lhbayes.settings.spec import read_spec
 from lhbayes.tree.hierarchy import Hierarchy
 from lhbayes.validation.baseline import borrow
 from lhbayes.validation.folds import make_folds, training_part
-from lhbayes.validation.scoring import rmse_gain, score
+from lhbayes.validation.scores import rmse_gain, score
 
 TUNA_RUN = {"model": "tradeoff", "data": {"table": str(DATA / "simulated_tuna.csv")}}
 FEW = {"only": ["Thunnus thynnus"], "traits": ["k", "max_age"]}

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import pandas as pd
 from playwright.sync_api import expect
 
-from lhbayes.tables.writing import format_number
+from lhbayes.display import format_number
 
 SNAPPER = "Lutjanus campechanus"
 

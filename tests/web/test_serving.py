@@ -11,7 +11,7 @@ import pytest
 
 import lhbayes
 from lhbayes.prediction.atlas import shipped_atlas
-from lhbayes.tables.files import MAX_BYTES
+from lhbayes.tables.formats import MAX_BYTES
 from lhbayes.web.advice import Assumptions, export_view, points_view
 from lhbayes.web.parts import download
 from lhbayes.web.question import Question

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from playwright.sync_api import expect
 
-from lhbayes.tables.files import MAX_BYTES
+from lhbayes.tables.formats import MAX_BYTES
 
 TUNA = (Path(__file__).parents[2] / "data" / "simulated_tuna.csv").read_text()
 MARKUP = "<i id=typed>Ocean</i>"

@@ -5,15 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lhbayes.advice.defaults import fill_traits
 from lhbayes.advice.exports.openmse import open_mse
 from lhbayes.advice.exports.production import CURVES, jabba, spict
 from lhbayes.advice.exports.ss3 import stock_synthesis
-from lhbayes.advice.filling import fill_traits
 from lhbayes.advice.stock_model import LengthWeight
-from lhbayes.errors import InputError, suggest, warn
+from lhbayes.notes import InputError, suggest, warn
 from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge
-from lhbayes.prediction.prediction import Prediction
-from lhbayes.prediction.request import flags, spell
+from lhbayes.prediction.prediction import Prediction, flags, spell
 from lhbayes.traits import LENGTH_WORDS
 
 TARGETS = ("ss3", "jabba", "spict", "openmse")

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lhbayes.advice.filling import below_linf, origin_notes
+from lhbayes.advice.defaults import below_linf, origin_notes
 from lhbayes.advice.stock_model import usual_length_weight
+from lhbayes.display import to_csv
 from lhbayes.population.schedules import age_at_length
 from lhbayes.prediction.prediction import Prediction
-from lhbayes.tables.writing import to_csv
 
 _CPARS = {
     "M": "m", "K": "k", "Linf": "linf", "t0": "t0", "L50": "length_maturity", "L50_95": "spread",

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from lhbayes.advice.filling import origin_notes
-from lhbayes.advice.parametric import log_normal, misfit, varies
+from lhbayes.advice.defaults import origin_notes
+from lhbayes.advice.priors import log_normal, misfit, varies
 from lhbayes.advice.stock_model import make_stock_model
-from lhbayes.errors import InputError
-from lhbayes.population.derived import Array
+from lhbayes.notes import InputError
 from lhbayes.population.equilibrium import Stock
 from lhbayes.population.productivity import productivity
+from lhbayes.population.recruitment import Array
 from lhbayes.prediction.prediction import Prediction
 
 CURVES = ("schaefer", "fox", "pella")

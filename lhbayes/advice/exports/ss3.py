@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lhbayes.advice.filling import origin_notes
-from lhbayes.advice.parametric import beta, log_normal, lost_correlations, misfit, varies
+from lhbayes.advice.defaults import origin_notes
+from lhbayes.advice.priors import beta, log_normal, lost_correlations, misfit, varies
 from lhbayes.advice.stock_model import usual_length_weight
-from lhbayes.errors import InputError
-from lhbayes.population.derived import Array
+from lhbayes.notes import InputError
+from lhbayes.population.recruitment import Array
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.traits import TRAITS
 

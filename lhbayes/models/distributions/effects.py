@@ -15,8 +15,8 @@ from pymc.logprob.transforms import Transform
 
 from lhbayes.models.distributions.base import Law, Named
 from lhbayes.tree.engine import SIGNATURE, compile_kernel
-from lhbayes.tree.lanes import short_loops, skip
 from lhbayes.tree.op import BACKWARD, Map
+from lhbayes.tree.simd import short_loops, skip
 
 
 def factorise(task: int, integers: Any, _: Any, given: Any, memory: Any, out: Any) -> float:

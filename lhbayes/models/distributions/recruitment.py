@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 from lhbayes.models.distributions.base import Law, Named
 from lhbayes.models.series import Recruitment
 from lhbayes.tree.engine import SIGNATURE, compile_kernel
-from lhbayes.tree.lanes import skip
 from lhbayes.tree.op import Kernel
+from lhbayes.tree.simd import skip
 
 
 def recruitment(_: int, integers: Any, spawners: Any, values: Any, __: Any, by_value: Any) -> float:

@@ -22,8 +22,8 @@ from pymc.logprob.transforms import Transform
 
 from lhbayes.models.distributions.base import Law, Named, core
 from lhbayes.tree.engine import SIGNATURE, compile_kernel
-from lhbayes.tree.lanes import routine, skip
 from lhbayes.tree.op import BACKWARD, FORWARD, Map
+from lhbayes.tree.simd import routine, skip
 
 # The log of a level's usual SD, in SDs of the trait.
 _USUAL = -0.3

@@ -1,0 +1,245 @@
+"""A whole life history from whatever a prediction has, with the origin of everything that was added."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.advice.assumptions import ASSUMABLE, Assumed, read_assumed, scatter
+from lhbayes.notes import InputError, warn
+from lhbayes.population.mortality import from_growth
+from lhbayes.population.productivity import productivity
+from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
+from lhbayes.population.schedules import age_at_length
+from lhbayes.prediction.atlas import shipped_atlas
+from lhbayes.prediction.prediction import Prediction, Request, flags
+from lhbayes.traits import CARTILAGINOUS, HAMEL_COPE, TRAITS
+
+NOT_CONVERGED = (
+    "NOT CONVERGED: these numbers come from a fit that did not converge. Do not use them for advice."
+)
+_DRAWS = 2000
+_RATES = ("r", "fmsy", "fmsy_over_m", "generation_time")
+_PRODUCTIVITY = (*_RATES, "masps", "m_over_k")
+# What would contradict an assumed trait, or hide it from the model, and is therefore worked out afresh.
+_DISPLACES = {
+    "k": (*_RATES, "m_over_k"),
+    "t0": _RATES,
+    "linf": ("winf",),
+    "m": ("survival", *_PRODUCTIVITY),
+    "max_age": ("m", "survival", *_PRODUCTIVITY),
+    "age_maturity": ("length_maturity", *_RATES),
+    "length_maturity": ("age_maturity", *_RATES),
+    "steepness": (*_RATES, "masps"),
+    "sigma_r": ("tau_r",),
+    "rho_r": ("tau_r",),
+}
+
+DOUBTFUL = "Doubtful:"
+# Only 8% of fish then live to mature. Nearly all of the atlas's species lie below.
+_MOST_M_TIMES_MATURITY = 2.5
+
+
+def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), seed: int = 0) -> Prediction:
+    """Add the traits that a stock model needs and a prediction lacks.
+
+    Parameters
+    ----------
+    prediction
+        From ``predict`` or ``stepwise``. Without one, an assumed linf is enough for a whole life history.
+    assume
+        By trait, a value, a tuple (mean, SD) or an array of draws; or texts such as "steepness=0.8,cv=0.1".
+        These replace the prediction's but, unlike ``given``, inform no other trait.
+    seed
+        For the spread of what is assumed or filled in.
+
+    Returns
+    -------
+    Prediction
+        Its ``origins`` say where each added trait came from.
+
+    Examples
+    --------
+    >>> lhbayes.fill_traits(assume={"linf": 127, "steepness": (0.8, 0.1)})
+    """
+    if prediction is None:
+        prediction = Prediction(
+            pd.DataFrame(index=range(_DRAWS)),
+            "the assumed fish",
+            source="assumed traits",
+            _request=Request(flags(seed=(seed, 0))),
+        )
+    if not isinstance(prediction, Prediction):
+        raise InputError("Give a Prediction, from lhbayes.predict, lhbayes.stepwise or lhbayes.fill_traits.")
+    table = prediction.draws()
+    # A stream of its own, or the noise here would repeat that of a prediction made with the same seed.
+    rng = np.random.default_rng([seed, 1])
+    x = {name: table[name].to_numpy(dtype=float) for name in table}
+    origins = dict(prediction.origins)
+    notes = [note for note in prediction.notes if not note.startswith(DOUBTFUL)]
+    assumed = read_assumed(assume, len(table), rng)
+    for name in assumed:
+        for other in _DISPLACES.get(name, ()):
+            x.pop(other, None)
+    for name, (values, origin, _) in assumed.items():
+        x[name], origins[name] = values, origin
+    _check(x, prediction.taxon)
+    new = _fill(x, len(table), rng, notes, prediction)
+    if "fmsy" in table and "fmsy" not in x and ((x["steepness"] > 0.2) & (x["steepness"] < 1)).all():
+        rates = productivity(x, spawns_once=prediction.spawns_once, selectivity=prediction.selectivity)
+        x, new = x | rates, new | dict.fromkeys(rates, "derived")
+    for doubt in doubts(x, origins | new, prediction):
+        notes.append(doubt)
+        if doubt not in prediction.notes:
+            warn(doubt)
+    if not prediction.converged and not any("NOT CONVERGED" in note for note in notes):
+        notes.insert(0, NOT_CONVERGED)
+    request = prediction._request
+    kept = [each for each in request.assumed if each.partition("=")[0] not in assumed]
+    request = replace(request, assumed=(*kept, *(written for *_, written in assumed.values())))
+    return replace(
+        prediction,
+        _request=request,
+        _samples=pd.DataFrame(x),
+        n_obs={name: n for name, n in prediction.n_obs.items() if name not in (*new, *assumed)},
+        origins={name: origin for name, origin in (origins | new).items() if name in x},
+        units={**prediction.units, "t0": "years"},
+        notes=tuple(notes),
+    )
+
+
+def _check(x: dict[str, Array], taxon: str) -> None:
+    for name in (x.keys() & ASSUMABLE.keys()) - {"t0", "sigma_r", "rho_r"}:
+        if not (np.isfinite(x[name]) & (x[name] > 0)).all() or (name == "steepness" and x[name].max() > 1):
+            raise InputError(
+                f"Some draws of {name} for {taxon} are missing or impossible. Assume a value for it."
+            )
+
+
+def _fill(
+    x: dict[str, Array], size: int, rng: np.random.Generator, notes: list[str], prediction: Prediction
+) -> dict[str, str]:
+    """Add to ``x`` in place, and return the origins of what was added."""
+    origins = {}
+
+    def add(name: str, values: Array | float, origin: str) -> None:
+        if name not in x:
+            x[name], origins[name] = np.full(size, values, dtype=float), origin
+
+    add("t0", AGE_AT_ZERO_LENGTH, f"default, {AGE_AT_ZERO_LENGTH}")
+    if "linf" in x:
+        add("k", 3.15 * x["linf"] ** -0.64, "3.15 linf^-0.64, without that relation's error")
+    if "k" not in x:
+        raise InputError(
+            "There is neither k nor linf to describe growth. Assume one, as in --assume linf=120."
+        )
+    if "survival" in x:
+        add("m", -np.log(x["survival"]), "-ln(survival)")
+    if "max_age" in x:
+        add(
+            "m",
+            HAMEL_COPE / x["max_age"] * rng.lognormal(0, 0.31, size),
+            "5.4 / max_age, log SD 0.31 (Hamel & Cope 2022)",
+        )
+    if "linf" in x:
+        origin = "4.118 k^0.73 linf^-0.33 (Then et al. 2015), without that relation's error"
+        add("m", from_growth(x["k"], x["linf"]), origin)
+        if "age_maturity" in x:
+            grown = np.maximum(-np.expm1(-x["k"] * (x["age_maturity"] - x["t0"])), 1e-3)
+            add("length_maturity", x["linf"] * grown, "length at age_maturity")
+        add("length_maturity", 0.72 * x["linf"] ** 0.93, "0.72 linf^0.93, without that relation's error")
+        if "age_maturity" not in x:
+            length = below_linf(x["length_maturity"], x["linf"], notes)
+            origin = f"age at length {origins.get('length_maturity', 'length_maturity')}"
+            add("age_maturity", age_at_length(length, x["linf"], x["k"], x["t0"]), origin)
+    if lacking := [name for name in ("m", "age_maturity") if name not in x]:
+        raise InputError(
+            f"Nothing gives {' or '.join(lacking)}. Assume a value, or assume linf, as in --assume linf=120."
+        )
+    if "steepness" not in x:
+        mean, sd, origin = _default_steepness(prediction)
+        own_stream = np.random.default_rng(rng.integers(2**62))
+        add("steepness", scatter(TRAITS["steepness"], mean, sd, size, own_stream), origin)
+    add("sigma_r", 0.6, "default, 0.6")
+    add("rho_r", 0.0, "default, 0")
+    return origins
+
+
+def _default_steepness(prediction: Prediction) -> tuple[float, float, str]:
+    """The mean, SD and origin. Sharks' steepness is half that of bony fishes, so the class is looked up."""
+    found = class_of(prediction)
+    if found in CARTILAGINOUS:
+        return 0.36, 0.20, "default for sharks and their relatives, 0.36 with SD 0.2 (Thorson 2020)"
+    doubt = "" if found else "; far too high for sharks"
+    return 0.74, 0.23, f"default for bony fishes, 0.74 with SD 0.23 (Thorson 2020){doubt}"
+
+
+def below_linf(length_maturity: Array, linf: Array, notes: list[str]) -> Array:
+    """Length at maturity, lowered where the fish would never reach it."""
+    never = length_maturity >= linf
+    if never.mean() > 0.5:
+        raise InputError(
+            "length_maturity exceeds linf in most draws. Check that both are total lengths in cm."
+        )
+    if never.any():
+        notes.append(
+            f"In {never.sum()} of {len(linf)} draws length_maturity reached linf and was set to 0.95 linf."
+        )
+    return np.where(never, 0.95 * linf, length_maturity)
+
+
+def origin_notes(prediction: Prediction, names: Iterable[str]) -> list[str]:
+    """The prediction's notes, and where each of these traits came from if not from the source itself."""
+    origins = [(name, prediction.origins.get(name, prediction.source)) for name in names]
+    return [
+        *prediction.notes,
+        *(
+            f"{name}: {origin}."
+            for name, origin in origins
+            if origin not in (prediction.source, "derived", "litters")
+        ),
+    ]
+
+
+def class_of(prediction: Prediction) -> str:
+    """The class under which the atlas has the first word of the name, or else ""."""
+    if prediction.query == "Shark":
+        return CARTILAGINOUS[0]
+    try:
+        atlas = shipped_atlas()
+    except InputError:
+        return ""
+    for name in (prediction.query, prediction.taxon):
+        word = name.strip().partition(" ")[0].capitalize()
+        if word in atlas.names:
+            return atlas.names[atlas.lineage(atlas.names.index(word))[-1]]
+    return ""
+
+
+def doubts(x: dict[str, Array], origins: dict[str, str], prediction: Prediction) -> list[str]:
+    """``x`` and ``origins`` are those of ``prediction`` once its gaps are filled."""
+    found = []
+    if (lost := np.median(x["m"] * x["age_maturity"])) > _MOST_M_TIMES_MATURITY:
+        found.append(
+            f"with m of {np.median(x['m']):.2g} and maturity at {np.median(x['age_maturity']):.3g} years, "
+            f"only {np.exp(-lost):.1%} of unfished recruits would mature. If m is too high, so is every F. "
+            "Give a local m or max_age."
+        )
+    steepness = np.median(x["steepness"])
+    if (
+        origins.get("steepness") == "extrapolated"
+        and steepness > 0.5
+        and class_of(prediction) in CARTILAGINOUS
+    ):
+        found.append(
+            f"a steepness of {steepness:.2f} is high for a fish with few young; Thorson (2020) gives 0.36 "
+            "for two orders of sharks. F at MSY and r may be far too high. Assume a steepness."
+        )
+    assumed = any(origins.get(name, "").startswith("assumed") for name in ("linf", "length_maturity"))
+    if assumed and "linf" in x and (share := (x["length_maturity"] >= x["linf"]).mean()) > 0.1:
+        found.append(
+            f"length_maturity exceeds linf in {share:.0%} of draws, because an assumed value informs no "
+            "other trait. Assume both, or use --given."
+        )
+    return [f"{DOUBTFUL} {doubt}" for doubt in found]

@@ -1,0 +1,254 @@
+"""NUTS on a compiled density, and the rule for a run that has not converged."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from lhbayes.inference.compat import convergence_measures, split_trace
+from lhbayes.inference.density import POSITION, Density, without_c_compiler
+from lhbayes.inference.diagnostics import ESS_FLOOR, R_HAT_LIMIT, reviewed_draws
+from lhbayes.inference.optimum import Optimum, find_optimum
+from lhbayes.notes import InputError
+from lhbayes.progress import Stages
+from lhbayes.settings.spec import Sampler
+from lhbayes.tree.plan import Floats
+
+# A run's settings, and its starting point for a seed.
+Batch = tuple[Sampler, Callable[[Any], Floats]]
+
+MOST_ROUNDS = 4
+_CAREFUL_ACCEPTANCE = (0.99, 0.999)
+
+
+class Chains:
+    """Chains that set out apart, around the start or the mode, and can go on from where they stopped."""
+
+    def __init__(self, density: Density, *, progress: bool) -> None:
+        self._density, self._progress = density, progress
+        self._ends: Floats = np.zeros((0, len(density.start)))
+        if not np.isfinite(density(density.start)[0]):
+            raise InputError(
+                "The model cannot be evaluated on these data. Look for extreme values or priors."
+            )
+        if density.whiten:
+            density.recentre(posterior_mode(density).whitening)
+        self._centre = np.zeros_like(density.start) if density.whiten else density.start
+
+    def draw(self, settings: Sampler, length: int, number: int) -> tuple[xr.Dataset, xr.Dataset]:
+        """The posterior and the sampler's statistics of round ``number``. Round 0 starts afresh.
+
+        Neither sampler can be handed its earlier tuning, so each round tunes again before it draws.
+        """
+        centre, settings = self._centre, settings.model_copy(update={"draws": length})
+        run = _nutpie if settings.backend == "nutpie" else _pymc
+        if number == 0:
+
+            def scattered(seed: int) -> Floats:
+                return centre + np.random.default_rng(seed).uniform(-1, 1, len(centre))
+
+            batches = [(settings, scattered)]
+        else:
+            # nutpie does not say which chain a starting point is for, so each goes on as a run of its own.
+            seeds = np.random.SeedSequence([settings.seed, number]).generate_state(settings.chains)
+            batches = [
+                (settings.model_copy(update={"chains": 1, "seed": int(seed)}), lambda _, end=end: end.copy())  # type: ignore[misc]
+                for seed, end in zip(seeds, self._ends, strict=True)
+            ]
+        traces = [split_trace(trace) for trace in run(self._density, batches, self._progress)]
+        positions = np.concatenate([posterior[POSITION].to_numpy() for posterior, _ in traces])
+        self._ends = positions[:, -1].copy()
+        statistics = xr.concat([statistics for _, statistics in traces], "chain")
+        return self._density.expand(positions), statistics.assign_coords(chain=np.arange(settings.chains))
+
+
+def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
+    start = density.start if start is None else start
+    return find_optimum(density, start, held=density.held_at_mode, tolerance=0.1)
+
+
+def _nutpie(density: Density, batches: Sequence[Batch], progress: bool) -> Iterator[Any]:
+    import nutpie
+
+    from lhbayes.inference.nutpie_model import nutpie_model
+
+    cores = batches[0][0].cores or os.cpu_count() or 1
+    for first in range(0, len(batches), cores):
+        running: list[Any] = []
+        try:
+            for settings, initial_point in batches[first : first + cores]:
+                sampler = nutpie.sample(
+                    nutpie_model(density, initial_point),
+                    draws=settings.draws,
+                    tune=settings.tune,
+                    chains=settings.chains,
+                    cores=min(settings.chains, cores),
+                    seed=settings.seed,
+                    target_accept=settings.target_accept,
+                    save_warmup=False,
+                    progress_bar=progress and not running,
+                    # When it blocks, nutpie swallows Ctrl-C and returns unfinished chains as if whole.
+                    blocking=False,
+                )
+                running.append(sampler)
+            while running:
+                trace = running[0].wait()
+                del running[0]
+                yield trace
+        finally:
+            for sampler in running:
+                sampler.cancel()
+
+
+class _DensityOp(Op):
+    def __init__(self, density: Density) -> None:
+        self.density = density
+
+    def make_node(self, position: Any) -> Apply:
+        return Apply(self, [position], [pt.dscalar(), position.type()])
+
+    def perform(self, node: Any, inputs: Any, storage: Any) -> None:
+        value, storage[1][0] = self.density(inputs[0])
+        storage[0][0] = np.asarray(value)
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [cotangents[0] * outputs[1]]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
+
+
+def _as_model(density: Density) -> pm.Model:
+    with pm.Model(model=None, check_bounds=False) as flat:
+        pm.Potential("density", _DensityOp(density)(pm.Flat(POSITION, shape=density.start.shape))[0])
+    return flat
+
+
+def _pymc(density: Density, batches: Sequence[Batch], progress: bool) -> Iterator[Any]:
+    return (_pymc_batch(density, *batch, progress) for batch in batches)
+
+
+def _pymc_batch(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+    with without_c_compiler():
+        trace = pm.sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=1,
+            model=_as_model(density),
+            nuts_sampler="pymc",
+            init="adapt_diag",
+            initvals=[{POSITION: initial_point(seed)} for seed in seeds],
+            random_seed=settings.seed,
+            target_accept=settings.target_accept,
+            progressbar=progress,
+            compute_convergence_checks=False,
+        )
+    # PyMC also returns what it has when interrupted.
+    if trace["posterior"][POSITION].shape[:2] != (settings.chains, settings.draws):
+        raise KeyboardInterrupt
+    return trace
+
+
+@dataclass(frozen=True)
+class Standard:
+    """What a run must reach, and which of its settings may change so that it does."""
+
+    more_draws: bool
+    smaller_steps: bool
+    r_hat: float = R_HAT_LIMIT
+    ess: float = ESS_FLOOR
+    kinds_of_ess: tuple[str, ...] = ("ess_bulk", "ess_tail")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """``settings`` repeat these draws exactly. ``attempts`` counts the times that they were reviewed."""
+
+    settings: Sampler
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+    measures: xr.Dataset
+    standard: Standard
+    attempts: int
+
+    @property
+    def r_hat(self) -> float:
+        return float(self.measures["r_hat"].max(skipna=False))
+
+    @property
+    def ess(self) -> float:
+        return float(self.measures[list(self.standard.kinds_of_ess)].to_dataarray().min(skipna=False))
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    @property
+    def converged(self) -> bool:
+        return self.r_hat <= self.standard.r_hat and self.ess >= self.standard.ess and not self.divergences
+
+
+def sample_to_standard(
+    density: Density,
+    settings: Sampler,
+    standard: Standard,
+    stages: Stages,
+    complete: Callable[[xr.Dataset, int], xr.Dataset] | None = None,
+) -> Run:
+    """Sample in rounds of equal length, up to ``MOST_ROUNDS``, and start afresh at most once.
+
+    ``complete`` takes a round's draws and its number, and adds whatever else is to be reviewed.
+    """
+    rounds, attempts, may_restart = settings.rounds or 1, 0, standard.smaller_steps
+    length = int(settings.draws or 0) // rounds
+    with stages("sample", "Finding the posterior mode." if density.whiten else ""):
+        chains = Chains(density, progress=stages.progress)
+    parts: list[tuple[xr.Dataset, xr.Dataset]] = []
+    while True:
+        while len(parts) < rounds:
+            announcement = f"Sampling {settings.chains} chains of {settings.tune} + {length} draws."
+            with stages("sample", announcement, has_bar=True):
+                posterior, statistics = chains.draw(settings, length, len(parts))
+            parts.append((complete(posterior, len(parts)) if complete else posterior, statistics))
+        posterior, statistics = (_end_to_end(groups) for groups in zip(*parts, strict=True))
+        with stages("review", "Reviewing the fit."):
+            measures = convergence_measures(reviewed_draws(posterior), standard.kinds_of_ess)
+        attempts += 1
+        run = Run(settings, posterior, statistics, measures, standard, attempts)
+        careful = [each for each in _CAREFUL_ACCEPTANCE if each > (settings.target_accept or 0)]
+        if run.divergences and may_restart and careful:
+            stages.say("Sampling again with smaller steps, because some transitions diverged.")
+            settings = settings.model_copy(update={"target_accept": careful[0]})
+            parts, may_restart = [], False
+        elif standard.more_draws and rounds < MOST_ROUNDS and _only_short_of_draws(run):
+            rounds += 1
+            stages.say(
+                f"R-hat is {run.r_hat:.3f} and ESS {run.ess:,.0f}, so the chains go on: round {rounds} of at "
+                f"most {MOST_ROUNDS}. The draws so far are kept."
+            )
+            settings = settings.model_copy(update={"draws": rounds * length, "rounds": rounds})
+        else:
+            return run
+
+
+def _only_short_of_draws(run: Run) -> bool:
+    """A single or a stuck chain has no R-hat, and more draws would not give it one."""
+    return not run.converged and not run.divergences and bool(np.isfinite(run.r_hat))
+
+
+def _end_to_end(rounds: tuple[xr.Dataset, ...]) -> xr.Dataset:
+    if len(rounds) == 1:
+        return rounds[0]
+    joined = xr.concat(rounds, "draw", data_vars="all", coords="minimal", compat="override", join="exact")
+    return joined.assign_coords(draw=np.arange(joined.sizes["draw"]))

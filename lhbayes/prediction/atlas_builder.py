@@ -1,0 +1,184 @@
+"""Reduce a taxonomic fit to an atlas. Only posterior summaries go in, and no record."""
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from lhbayes.datasets.fishbase.biology import LAYS_EGGS, discs, litters, sex_ratios, shapes, spawning_once
+from lhbayes.datasets.fishbase.lengths import families_by_width, length_relations
+from lhbayes.datasets.fishbase.records import load_fishbase
+from lhbayes.datasets.fishbase.taxa import former_labels, taxa_by_code
+from lhbayes.inference.fit import Fit
+from lhbayes.inference.smoother import flat
+from lhbayes.model import run
+from lhbayes.models.design import STOCK_TRAITS
+from lhbayes.notes import InputError
+from lhbayes.prediction.adjustments import age_beyond_record, sex_imbalance
+from lhbayes.prediction.atlas import DISAGREEMENT_STEP, FORMAT, shipped_atlas
+from lhbayes.prediction.auxiliary_traits import Companions
+from lhbayes.prediction.fit_source import disagreements, error_draws, predictive_draws, semelparous_species
+from lhbayes.taxa.length_ratios import ALL_FISHES
+from lhbayes.traits import TRAITS
+from lhbayes.tree.hierarchy import Hierarchy
+
+_COVARIANCE_DRAWS = 40
+
+
+def _semelparous(fit: Fit, tree: Hierarchy) -> list[str]:
+    """The broadest taxa all of whose species spawn once, by FishBase or by their stocks in the fit."""
+    listed, species = spawning_once(), fit.design.reported
+    once = np.zeros(species.max() + 2, dtype=bool)
+    once[species] = np.isin(tree.names[species], [*listed.index[listed], *semelparous_species(fit)])
+    for level in reversed(range(tree.level[species[0]])):
+        children = tree.nodes_at(level + 1)
+        once[tree.nodes_at(level)] = True
+        np.logical_and.at(once, tree.parent[children], once[children])
+    return sorted(tree.names[node] for node in np.flatnonzero(once) if not once[tree.parent[node]])
+
+
+def _usual_ratios() -> dict[str, Any]:
+    """For a fish that the atlas has no ratio for: the median over species, and their number."""
+    own = length_relations().pivot_table("ratio", "speccode", "kind", "median")
+    return {
+        kind: {ALL_FISHES: [round(own[kind].median(), 3), int(own[kind].count())]} for kind in ("FL", "SL")
+    }
+
+
+def _review(fit: Fit) -> dict[str, Any]:
+    return {finding.check: finding.value for finding in fit.diagnose().findings}
+
+
+def encode_atlas(fit: Fit, companion_fits: Mapping[str, Fit] | None = None) -> bytes:
+    """Without ``companion_fits``, the atlas takes its companions from the shipped one."""
+    design = fit.design
+    if "nodes" not in fit.data.children or any(TRAITS.get(trait.name) != trait for trait in design.traits):
+        raise InputError("An atlas needs a taxonomic or stock-recruit fit of lhbayes' own traits.")
+    if design.evolution:
+        raise InputError("An atlas stands on a taxonomy. Predict from this fit itself, with --fit.")
+    nodes, tree = fit.data["nodes"], design.hierarchy
+    size, n_stock_traits = nodes.sizes["node"], len(STOCK_TRAITS) * (fit.stocks is not None)
+    if companion_fits is None:
+        companions, reviews = borrowed(tree, size), shipped_atlas().about.get("companion_diagnostics")
+    else:
+        companions = from_fits(list(companion_fits.values()), tree, size)
+        reviews = {name: _review(each) for name, each in companion_fits.items()}
+    doubted = [x.diagnose() for x in (fit, *(companion_fits or {}).values()) if x.diagnose().cautioned]
+    sources = [each for each in (fit.observations, fit.stocks) if each is not None]
+    about = {
+        "format": FORMAT,
+        "built": date.today().isoformat(),
+        "terms": " ".join(each.credit for each in sources),
+        "data_notes": [note for each in sources for note in each.notes],
+        "settings": fit.settings,
+        "versions": json.loads(fit.data.attrs["versions"]),
+        "seconds": json.loads(fit.data.attrs["seconds"]),
+        "diagnostics": _review(fit),
+        "converged": all(each.converged for each in doubted),
+        "notes": list(dict.fromkeys(each.verdict for each in doubted)),
+        "traits": design.trait_names,
+        "levels": tree.levels,
+        "n_stock_traits": n_stock_traits,
+        "semelparous": _semelparous(fit, tree),
+        "former": former_labels(
+            tree.names[:size].tolist(), tree.levels, tree.level[:size].tolist(), tree.parent[:size].tolist()
+        ),
+        "by_width": families_by_width(taxa_by_code())
+        if "fishbase" in fit.observations.origin.split()
+        else [],
+        "length_ratios": _usual_ratios(),
+        "companions": () if companions is None else companions.traits,
+        "companion_diagnostics": reviews,
+    }
+    covariance = flat(fit.posterior, "covariance")[predictive_draws(fit, _COVARIANCE_DRAWS)]
+    means, spread = (nodes[name].to_numpy().astype(float) for name in ("mean", "covariance"))
+    means += age_beyond_record(fit, means, spread)
+    disagreement = np.round(disagreements(design, means, covariance) / DISAGREEMENT_STEP)
+    means -= sex_imbalance(fit, companions, size)
+    factor = np.linalg.cholesky(spread)
+    further: dict[str, Any] = {} if companions is None else companions.arrays()
+    buffer = io.BytesIO()
+    # Traits come first, so that like numbers stand together and compress. A rounded factor stays a valid one.
+    np.savez_compressed(
+        buffer,
+        about=np.frombuffer(json.dumps(about).encode(), dtype=np.uint8),
+        names=np.frombuffer("\n".join(tree.names[:size]).encode(), dtype=np.uint8),
+        level=tree.level[:size].astype(np.int8),
+        parent=tree.parent[:size].astype(np.int32),
+        counts=np.ascontiguousarray(design.counts[:size].T, dtype=np.int32),
+        mean=np.ascontiguousarray(means.T, dtype=np.float32),
+        factor=np.ascontiguousarray(factor[:, *np.tril_indices(len(design.traits))].T, dtype=np.float16),
+        covariance=error_draws(covariance, fit.spec.errors.robust, n_stock_traits).astype(np.float32),
+        disagreement=np.ascontiguousarray(disagreement.T, dtype=np.int8),
+        **further,
+    )
+    return buffer.getvalue()
+
+
+def fit_companions() -> dict[str, Fit]:
+    """Shapes, the sexes' ratios, litters and discs, each in a taxonomic model of its own."""
+    records, model = load_fishbase(), {"model": "taxonomic"}
+    return {
+        "shapes": run(
+            model, table=shapes(records), priors={"own_covariance": ["species"]}, target_accept=0.9
+        ),
+        "sexes": run(model, table=sex_ratios(records)),
+        "litters": run(model, table=litters(records), target_accept=0.99),
+        "discs": run(model, table=discs(), target_accept=0.99),
+    }
+
+
+def from_fits(fits: Sequence[Fit], tree: Hierarchy, size: int) -> Companions:
+    """What the fits say of the first ``size`` nodes of ``tree``, which has the same taxonomy."""
+    wanted = [(tree.levels[level], name) for level, name in zip(tree.level[:size], tree.names, strict=False)]
+    traits, columns = [], []
+    for fit in fits:
+        design, nodes = fit.design, fit.data["nodes"]
+        own, counts = design.hierarchy, design.counts
+        # A taxon that stands under both ways of bearing young takes that of most of its records.
+        order = np.argsort(counts.sum(axis=1), kind="stable")
+        index = {(own.levels[own.level[node]], own.names[node]): node for node in order}
+        at = np.array([index.get(key, -1) for key in wanted])
+        variances = np.einsum("lii->li", flat(fit.posterior, "covariance").mean(axis=0))
+        by_level = dict(zip(own.levels, variances, strict=False))
+        if "litter_size" in design.trait_names:
+            # Litters differ among stocks, and are rough counts. Without a level for stocks, both are one
+            # scatter.
+            by_level["stock"] = variances[-1]
+        for j, name in enumerate(design.trait_names):
+            if name == "lmax":
+                continue
+            mean, sd = nodes["mean"].to_numpy()[:, j].copy(), np.sqrt(nodes["covariance"].to_numpy()[:, j, j])
+            if name == "breeding_interval":
+                # An egg-layer's count is already of a year's eggs.
+                lays = np.array([own.names[own.lineage(node)[0]] == LAYS_EGGS for node in range(len(own))])
+                mean[lays] = sd[lays] = 0
+            traits.append(name)
+            columns.append(
+                (
+                    *(np.append(values, np.nan)[at].astype(np.float16) for values in (mean, sd)),
+                    np.append(counts[:, j], 0)[at].astype(np.int32),
+                    np.array([by_level[level][j] if level in by_level else 0 for level in tree.levels]),
+                )
+            )
+    return Companions(tuple(traits), *map(np.array, zip(*columns, strict=True)))
+
+
+def borrowed(tree: Hierarchy, size: int) -> Companions | None:
+    """The shipped atlas's, for each taxon that it knows. Any other has its parent's, and no records."""
+    atlas, at, own = shipped_atlas(), np.full(size + 1, -1), np.zeros(size, dtype=bool)
+    for node in range(size):
+        at[node] = at[tree.parent[node]]
+        with suppress(InputError):
+            match = atlas.index.match(str(tree.names[node]))
+            at[node], own[node] = match.node, not match.below
+    theirs, at = atlas.companions, at[:-1]
+    if theirs is None or (at < 0).all():
+        return None
+    mean, sd = (np.where(at < 0, np.nan, each[:, at]).astype(np.float16) for each in (theirs.mean, theirs.sd))
+    steps = theirs.steps @ np.equal.outer(np.array(atlas.levels), np.array(tree.levels))
+    return Companions(theirs.traits, mean, sd, theirs.counts[:, at] * own, steps)

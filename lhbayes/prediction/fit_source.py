@@ -1,0 +1,263 @@
+"""A fit as a source of predictions. The engine smooths the node anew for each posterior draw."""
+
+import json
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from lhbayes.datasets.fishbase.synonyms import other_names
+from lhbayes.inference.fit import Fit
+from lhbayes.inference.imputation import age_cautions, stock_parameters
+from lhbayes.inference.smoother import Smoother, flat, thinned
+from lhbayes.models.design import EXACT_NOTE, STOCK_TRAITS, Design
+from lhbayes.notes import InputError
+from lhbayes.prediction.atlas import shipped_atlas
+from lhbayes.prediction.mixture import Floats, Mixture
+from lhbayes.prediction.source import Source, Target
+from lhbayes.tables.observations import RANKS
+from lhbayes.tables.sexes import says_whose
+from lhbayes.taxa.checklist import fold, fold_all
+from lhbayes.taxa.fishes import Placer, identify, listed_species
+from lhbayes.traits import derive_from_tradeoffs
+from lhbayes.tree.hierarchy import Indices
+
+# Smoothing costs a pass over all the records for each draw, so a large tree gets fewer draws.
+_MOST_DRAWS, _FEWEST_DRAWS, _RECORD_PASSES = 2000, 100, 5_000_000
+
+# Records disagree when their mean is this many times from the prediction, and this many standard errors.
+RATIO, ERRORS = 1.5, 1.5
+
+
+def predictive_draws(fit: Fit, most: int) -> Indices:
+    """Up to ``most`` posterior draws. Student-t errors need many scales, so there a few draws repeat."""
+    indices = thinned(fit.posterior, most)
+    repeats = 1 if fit.spec.errors.robust is None else max(1, min(most, _FEWEST_DRAWS) // len(indices))
+    return np.tile(indices, repeats)
+
+
+def error_draws(covariance: Floats, degrees: float | None, n_stock_traits: int) -> Floats:
+    """With Student-t errors, scale each draw's record covariance by a quantile of that mixture's scales."""
+    if degrees is None:
+        return covariance
+    scaled, n, count = covariance.copy(), covariance.shape[-1] - n_stock_traits, len(covariance)
+    shares = (np.random.default_rng(0).permutation(count) + 0.5) / count
+    scaled[:, -1, :n, :n] *= degrees / chdtri(degrees, shares)[:, None, None]
+    return scaled
+
+
+def semelparous_species(fit: Fit) -> list[str]:
+    """The species whose stocks all spawn once."""
+    if fit.stocks is None:
+        return []
+    once = fit.stocks.stocks.groupby("species")["spawns_once"].all()
+    return list(once.index[once])
+
+
+class FitSource(Source):
+    label = "fit"
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._design, self._posterior = fit, fit.design, fit.posterior
+        tree, diagnosis = self._design.hierarchy, fit.diagnose()
+        self.traits, self.levels, self.counts = self._design.traits, tree.levels, self._design.counts
+        self.names, self.level, self.parent = tree.names.tolist(), tree.level, tree.parent
+        self.n_stock_traits = len(STOCK_TRAITS) * (fit.stocks is not None)
+        self._indices = predictive_draws(
+            fit, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
+        )
+        self.covariance = error_draws(self._draws("covariance"), fit.spec.errors.robust, self.n_stock_traits)
+        self.converged, self.notes = diagnosis.converged, (diagnosis.verdict,) * diagnosis.cautioned
+        self.notes += tuple(note for note in fit.observations.notes if says_whose(note))
+        self.notes += (EXACT_NOTE,) * self._design.exact
+        self.derives = self._design.family.ranked
+        self.file, self.observations = "fit.nc", fit.observations
+        maker = json.loads(fit.data.attrs.get("versions", "{}")).get("lhbayes", "")
+        self.edition = f"a {fit.spec.model} fit to {fit.observations.origin or 'series'} by lhbayes {maker}"
+        self.terms = " ".join(each.credit for each in (fit.observations, fit.stocks) if each).strip()
+        self.semelparous = semelparous_species(fit)
+        self._stocks = pd.DataFrame({"stock": []}) if fit.stocks is None else fit.stocks.stocks
+        self._stock_nodes = tree.leaf[self._design.row < 0].tolist()
+
+    def _draws(self, name: str) -> Floats:
+        return flat(self._posterior, name)[self._indices]
+
+    def at_node(self, node: int) -> Mixture:
+        if node < 0:
+            means = self._draws("root")
+            if self._design.terms:
+                means = means + self._predictors_below(node).mean(axis=0) @ self._draws("effect")
+            return Mixture(means, np.zeros_like(self.covariance[:, 0]))
+        moments = Smoother(self._design, self._posterior, np.array([node])).moments(self._indices)
+        each_mean, each_covariance = zip(*moments, strict=True)
+        return Mixture(np.concatenate(each_mean), np.concatenate(each_covariance))
+
+    def _predictors_below(self, node: int) -> Floats:
+        tree = self._design.hierarchy
+        lowest = tree.nodes_at(-1)
+        below = lowest if node < 0 else lowest[(tree.ancestors(lowest) == node).any(axis=1)]
+        return self._design.node_predictors[below]
+
+    def cautions(self, target: Target, spawns: str | None) -> list[str]:
+        notes = super().cautions(target, spawns)
+        if not self.derives and target.node in self._age_cautions:
+            notes.append(f"{target.taxon}: {self._age_cautions[target.node]} M may be too high.")
+        if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
+            notes.append(
+                f"The groups of {target.taxon} differ in {', '.join(self._fit.observations.covariates)}, and "
+                "this prediction is for their average. For a group of one kind, add a row with its names and "
+                "covariates to the table, and fit again."
+            )
+        return notes
+
+    @cached_property
+    def _age_cautions(self) -> pd.Series:
+        return age_cautions(self._design, self._fit.data)
+
+    def find(self, query: str) -> Target:
+        """A fitted stock, a taxon of the fit, or one that the atlas's taxonomy can place among those."""
+        text, stocks = fold(str(query)), fold_all(list(self._stocks["stock"]))
+        if text in stocks:
+            return self._stock_target(stocks.index(text))
+        if self._design.evolution:
+            return self._tip(query)
+        words = text.split()
+        # A fitted species may be followed by its authority, or by one of its populations.
+        fitted = text in self._folded or any(
+            " ".join(words[:n]) in self._folded for n in range(2, len(words))
+        )
+        target = super().find(query) if fitted or not set(self.levels) & set(RANKS[:-1]) else self._ask(query)
+        if self.levels[-1] == "stock" and target.node in self._stock_nodes:
+            return self._stock_target(self._stock_nodes.index(target.node))
+        return target
+
+    def _tip(self, query: str) -> Target:
+        """A species of the phylogeny, under any of its names, or one of its populations."""
+        try:
+            target = super().find(query)
+        except InputError as refusal:
+            known = identify(query, other_names)
+            species = [name for name, level in zip(self.names, self.level, strict=True) if level == 1]
+            same = [name for name in species if known and listed_species(name) == known.node]
+            if known is None or len(same) != 1:
+                raise InputError(
+                    f"{refusal} This fit has the species of its tree and its table. For another, add a "
+                    "row with its name to the table, and fit again."
+                ) from None
+            target = replace(super().find(same[0]), note=f"This fit lists {known.taxon} as {same[0]}.")
+        if (placement := self.names[self.lineage(target.node)[-1]][1:-1]).startswith("attached"):
+            return replace(
+                target, note=f"{target.note} {target.taxon} is not in the tree, and was {placement}.".strip()
+            )
+        return target
+
+    def _stock_target(self, index: int) -> Target:
+        name = self._stocks["stock"].iloc[index]
+        return Target(self._stock_nodes[index], len(self.levels) - 1, name, "stock", stock=index)
+
+    @cached_property
+    def _folded(self) -> set[str]:
+        return set(fold_all(self.names))
+
+    @cached_property
+    def _nodes(self) -> dict[tuple[str, str], int]:
+        return {(self.levels[self.level[node]], name): node for node, name in enumerate(self.names)}
+
+    @cached_property
+    def _placer(self) -> Placer:
+        taxa = [(self.levels[level], name) for level, name in zip(self.level, self.names, strict=True)]
+        parents = [taxa[parent] if parent >= 0 else None for parent in self.parent]
+        return Placer(shipped_atlas().index, dict(zip(taxa, parents, strict=True)))
+
+    def _ask(self, query: str) -> Target:
+        """The atlas reads the names that it lists. Any other may be a slip for one that only the fit has."""
+        try:
+            known = shipped_atlas().index.match(query)
+        except InputError as refusal:
+            try:
+                return super().find(query)
+            except InputError as own:
+                raise (own if "Did you mean" in str(own) else refusal) from None
+        if known.below and ("genus", known.former or known.taxon) in self._nodes:
+            return super().find(query)
+        lineage = self._placer.lineage(known)
+        if (rank := "species" if known.below else lineage[0][0]) not in self.levels:
+            raise InputError(
+                f'"{query}" is a {rank}, but the levels of this fit are {", ".join(self.levels)}.'
+            )
+        found = next((each for each in lineage if each in self._nodes), ("root", "all the fitted taxa"))
+        if found != lineage[0]:
+            note = f"{lineage[0][1]} has no records in this fit, so it is predicted from {found[1]}."
+        else:
+            note = "" if found[1] == known.taxon else f"This fit lists {known.taxon} as {found[1]}."
+        note = f"{known.note} {note}".strip()
+        return Target(self._nodes.get(found, -1), self.levels.index(rank), found[1], found[0], note)
+
+    def mixture(self, target: Target, of: str) -> Mixture:
+        """A fitted stock has its own draws of the stock-recruit traits, independent of its other errors."""
+        if target.stock is None:
+            return super().mixture(target, of)
+        whole, n = super().mixture(target, "stock"), self.n_stock_traits
+        means, covariances = whole.means.copy(), whole.covariances.copy()
+        means[:, -n:] = self._draws("latent")[:, target.stock]
+        covariances[:, -n:] = covariances[:, :, -n:] = 0
+        return Mixture(means, covariances)
+
+    def usual_length(self, target: Target) -> str:
+        return ""
+
+    def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
+        raise InputError(
+            "A fit does not know which kind of length its records hold, so it converts none. Give lengths of "
+            "that kind, and name no other."
+        )
+
+    def disagreements(self, node: int) -> dict[str, float]:
+        if node < 0 or node >= len(self._disagreements):
+            return {}
+        ratios = zip(self.traits, self._disagreements[node], strict=True)
+        return {trait.name: float(np.exp(ratio)) for trait, ratio in ratios if ratio}
+
+    @cached_property
+    def _disagreements(self) -> Floats:
+        if "nodes" not in self._fit.data.children:
+            return np.zeros((0, len(self.traits)))
+        return disagreements(self._design, self._fit.data["nodes"]["mean"].to_numpy(), self.covariance)
+
+    def spawns_once(self, target: Target) -> bool:
+        if target.stock is None:
+            return super().spawns_once(target)
+        return bool(self._stocks["spawns_once"].iloc[target.stock])
+
+    def own_values(
+        self, values: dict[str, Floats], target: Target, component: np.ndarray
+    ) -> dict[str, Floats]:
+        if not self.derives:
+            return derive_from_tradeoffs(values, self.traits)
+        if target.stock is None:
+            return {}
+        stock = self._stocks.iloc[target.stock]
+        latent, log_beta = (self._draws(name)[component, target.stock] for name in ("latent", "log_beta"))
+        own = stock_parameters(stock, latent, log_beta)
+        # The series was fitted with the stock's own M, so everything that follows from it uses that M.
+        mortality = {} if np.isnan(stock["m"]) else {"m": np.full(len(component), stock["m"])}
+        return mortality | {name: each for name, each in own.items() if not name.startswith("fmsy")}
+
+
+def disagreements(design: Design, means: Floats, covariance: Floats) -> Floats:
+    """The log of each species' typical record over its mean in ``means``, and 0 wherever they agree.
+
+    Only logged traits are judged. ``covariance`` has draws of each level's covariance and the records' error.
+    """
+    tree, species = design.hierarchy, design.reported
+    seen = (design.row[:, None] >= 0) & ~np.isnan(design.values)
+    counts = tree.totals(seen)[species]
+    typical = tree.totals(np.where(seen, design.values, 0))[species] / np.maximum(counts, 1)
+    scatter = np.diag(covariance[:, tree.level[species[0]] + 1 :].sum(axis=1).mean(axis=0))
+    gap = np.where(counts > 0, typical - means[species], 0) * [trait.link == "log" for trait in design.traits]
+    far = np.abs(gap) > np.maximum(np.log(RATIO), ERRORS * np.sqrt(scatter / np.maximum(counts, 1)))
+    found = np.zeros(means.shape)
+    found[species] = np.where(far, gap, 0)
+    return found

@@ -1,0 +1,154 @@
+"""Read a table of names and local values. A faulty cell spoils its own row only."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from lhbayes.notes import InputError, quote, warn
+from lhbayes.tables import layouts
+from lhbayes.tables.cells import Cell, as_text, mostly_numbers
+from lhbayes.tables.choices import Choices
+from lhbayes.tables.columns import Column, Columns
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.grid import Table
+from lhbayes.tables.headers import Heading, Vocabulary
+from lhbayes.tables.local_values import LocalValue, distinct, local_value
+from lhbayes.tables.names import NAME_ROLES, choose_names
+from lhbayes.tables.qualifiers import sexes_in
+from lhbayes.tables.roles import BY_CELLS, Layout, open_table, roles_of
+from lhbayes.tables.values import read_values
+from lhbayes.taxa.fishes import identify, shipped_fishes
+from lhbayes.traits import Trait
+
+# A row without a species is named by the lowest of these that it has.
+_HIGHER = ("genus", "family", "order", "class")
+
+
+class Request(NamedTuple):
+    """A name, its local values or the reason why they cannot be read, and their sex or "" for both."""
+
+    name: str
+    values: list[LocalValue] | InputError
+    sex: str = ""
+
+
+def read_requests(
+    table: Table, traits: Sequence[Trait], choices: Choices, *, populations: bool = False
+) -> tuple[list[Request], list[Column]]:
+    """A request for each row, or for each fish of a long table, and how each column was used.
+
+    With ``populations``, which only a fit has, a row's population is added to its name.
+    """
+    roles = roles_of(*NAME_ROLES, *_HIGHER, "population")
+    columns = open_table(
+        table, Layout(roles, Vocabulary(traits), is_record=partial(_is_name, choices)), choices
+    )
+    grid, findings = columns.grid, columns.findings
+    names = _read_names(columns, populations=populations)
+    found = read_values(columns, [trait.name for trait in traits]).table
+    sexes = [column for column in columns.filled("sex") if not column.guessed and not column.heading.trait]
+    said = sexes_in(columns, sexes[0], range(len(names))) if sexes else [None] * len(names)
+    for column in columns.filled("sex"):
+        if column.guessed:
+            columns.refuse(column, "seems to hold sexes.", "sex")
+    for column in columns.filled("") if not any(grid.header) else ():
+        if mostly_numbers(grid.columns[column.index]):
+            columns.refuse(column, "has numbers, but no header.", "max_age")
+    if found["n"].notna().any():
+        findings.note("a sample size serves only to turn an SD into a standard error.")
+    columns.finish(list(dict.fromkeys(found["trait"])))
+    Findings(findings.origin, [fault for fault in findings.faults if not fault[0]]).settle()
+    for note in dict.fromkeys(findings.notes):
+        warn(note)
+
+    faults: dict[int, str] = {}
+    for row, line in findings.faults:
+        faults.setdefault(row, line.replace(f", row {row}", f", row {row} of the file", 1))
+    requests = {
+        row: Request(label, InputError(faults[row])) for row, label in (grid.totals | grid.spoilt).items()
+    }
+    members: dict[int, list[int]] = {}
+    keys = [column.index for column in (*columns.of(*roles), *sexes)]
+    for i, first in enumerate(layouts.identities(grid, keys) if columns.long else range(len(names))):
+        members.setdefault(first, []).append(i)
+    cases: dict[int, list[Any]] = {}
+    for case in found.itertuples():
+        cases.setdefault(case.at, []).append(case)
+    for first, rows in members.items():
+        own = [case for i in rows for case in cases.get(i, [])]
+        fault = next((faults[grid.rows[i]] for i in rows if grid.rows[i] in faults), "")
+        place = f"{findings.origin}, row {grid.rows[first]} of the file"
+        requests[grid.rows[first]] = (
+            Request(names[first], InputError(fault))
+            if fault
+            else _request(names[first], own, said[first] or "", traits, choices.sex, place)
+        )
+    return [requests[row] for row in sorted(requests)], columns.items
+
+
+def _is_name(choices: Choices, row: Sequence[Cell]) -> bool:
+    """Whether a first row names a fish. Alone in its row, any name of several words is taken to."""
+    texts = [text for text in map(as_text, row) if text.strip("_ ")]
+    if len(row) == 1 and texts and (" " in texts[0] or identify(texts[0], choices.other)):
+        return True
+    return any(shipped_fishes().has(text.replace("_", " ").split()[0]) for text in texts)
+
+
+def _read_names(columns: Columns, *, populations: bool) -> list[str]:
+    grid, first = columns.grid, columns.items[0]
+    if len(columns.items) == 1 and not first.role and not mostly_numbers(grid.columns[0]):
+        first.heading, first.rank = Heading("name"), BY_CELLS
+    if len(columns.items) == 1 and first.header and first.rank == BY_CELLS:
+        columns.findings.note(
+            f'{quote(first.header)} was taken for the header. If it is a fish, put "name" above it.'
+        )
+    chosen = choose_names(columns)
+    if chosen is None and not columns.of(*_HIGHER):
+        columns.lacks("name")
+        columns.findings.settle()
+    names = chosen[1] if chosen else grid.texts(None)
+    for rank in _HIGHER:
+        higher = grid.texts(columns.take(rank, f"the {rank}, for a row without a species"))
+        names = [name or spare for name, spare in zip(names, higher, strict=True)]
+    if populations:
+        stocks = grid.texts(columns.take("population", "the population in the fit"))
+        names = [f"{name}/{stock}" if stock else name for name, stock in zip(names, stocks, strict=True)]
+    return names
+
+
+def _request(
+    name: str, cases: list[Any], row_sex: str, traits: Sequence[Trait], choice: str | None, place: str
+) -> Request:
+    """The draws depend on the order of the values, which must not depend on that of the columns."""
+    modelled, sexes = {trait.name: trait for trait in traits}, {row_sex, *(case.sex for case in cases)} - {""}
+    sex = choice if choice in ("female", "male") else min(sexes, default="")
+    try:
+        if sexes and sex not in sexes:
+            raise InputError(f"it is of {min(sexes)}s, but the prediction is for {sex}s.")
+        if len(sexes) > 1:
+            warn(f"{place}: has values of each sex. Those of {sex}s were used.")
+        own = [case for case in cases if case.sex == sex]
+        own += [
+            case for case in cases if not case.sex and sex and case.trait not in {each.trait for each in own}
+        ]
+        own.sort(key=lambda case: list(modelled).index(case.trait))
+        values = distinct([_local_value(modelled[case.trait], case) for case in own])
+    except InputError as error:
+        return Request(name, InputError(f"{place}: {error}"))
+    return Request(name, values, sex if sexes else "")
+
+
+def _local_value(trait: Trait, case: Any) -> LocalValue:
+    if case.bound:
+        raise InputError(
+            f"column {quote(case.column)} holds a bound. A prediction needs a value, with any CV."
+        )
+    fields = {"value": case.value}
+    if not pd.isna(case.se):
+        fields["cv"] = case.se / abs(case.value) if case.value else math.inf
+    if case.length_type:
+        fields["length"] = case.length_type
+    return local_value(trait, fields)

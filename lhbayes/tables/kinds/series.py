@@ -1,0 +1,249 @@
+"""A table of yearly spawners and recruits, aligned by year class, and the checks on any such series."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lhbayes.notes import listing, quote
+from lhbayes.tables.aliases import ROLES
+from lhbayes.tables.cells import Cell, distinct, key, mostly_numbers
+from lhbayes.tables.columns import Columns
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.grid import read_numbers
+from lhbayes.tables.headers import SPREADS, Heading, Vocabulary, words_of
+from lhbayes.tables.layouts import AGE
+from lhbayes.tables.roles import Layout, roles_of
+from lhbayes.traits import Trait
+
+OLDEST_RECRUITS = 50
+# As traits without a unit, so that a header such as "low_SSB" or "SSB_units" is understood.
+_QUANTITIES = Vocabulary([Trait(role, aliases=ROLES[role]) for role in ("ssb", "recruits")], known={})
+_ROLES = roles_of("stock", "year", "year_class", "ssb", "recruits", "recruit_age")
+_UNIT_WORDS = re.compile(
+    r"[ _.,]+(?:in[ _.]+)?(?:t|kt|mt|kg|tonnes|tons|'?000s?|1000s?|thousands?|millions?|billions?)[ _.]*$",
+    re.IGNORECASE,
+)
+_MULTIPLES = re.compile(r"10[ ^*]*[369³⁶⁹]|1e\d|1?(?:[,' ]?000)+|-1\b", re.IGNORECASE)
+# What is left of an age that is in winter rings, or is a range.
+_OTHER_AGE = re.compile(r"\d|(?<![a-z])(?:age|wr|(?:winter)?ring)", re.IGNORECASE)
+
+FEWEST_YEARS = 5
+SHORT_SERIES = 10
+# A stock's median of recruits × spr0 / ssb. In the Myers data it runs from 0.85 to 56, so a slip of a
+# thousand in any unit falls outside the first range.
+POSSIBLE_REPLACEMENT = (0.1, 300.0)
+USUAL_REPLACEMENT = (0.5, 60.0)
+
+
+def _bare(header: str) -> str:
+    """The header without its age, or a unit: spawners and recruits keep theirs. "age3" is recruits."""
+    rest = _UNIT_WORDS.sub("", AGE.sub(" ", re.sub(r"(?<=[a-z])(?=Age)", " ", header)))
+    return rest if key(re.split(r"[(\[]", rest)[0]) not in ("", "n") or not AGE.search(header) else "recruits"
+
+
+SERIES = Layout(_ROLES, _QUANTITIES, "series", merged=True, totals="skipped", simplify=_bare)
+
+
+def find_series(columns: Columns) -> None:
+    """FSAdata heads its spawners "stock", which elsewhere names the stock."""
+    for column in [] if columns.of("ssb") else columns.of("stock"):
+        cells = columns.grid.columns[column.index]
+        if (
+            key(_bare(column.header).partition("(")[0]) == "stock"
+            and mostly_numbers(cells)
+            and len(set(cells)) > len(cells) / 3
+        ):
+            column.heading = Heading("ssb")
+            columns.findings.note("holds numbers, and was read as the spawners.", column=column.header)
+
+
+def read_ages(columns: Columns) -> np.ndarray:
+    """The age at recruitment that a column gives for each row, or NaN."""
+    grid, column = columns.grid, columns.take("recruit_age", "the age of the recruits")
+    if column is None:
+        return np.full(len(grid.rows), np.nan)
+    ages = read_numbers(grid, [column])[column]
+    for i in np.flatnonzero((ages % 1 > 0) | (ages < 0) | (ages > OLDEST_RECRUITS)):
+        reason = f"{quote(grid.columns[column][i])} is not an age at recruitment. Give whole years."
+        columns.refuse(columns.items[column], reason, row=grid.rows[i])
+        ages[i] = np.nan
+    return ages
+
+
+def read_series(columns: Columns, owners: list[str], stocks: pd.DataFrame) -> pd.DataFrame:
+    """``owners`` names each row's stock, or is blank. ``stocks`` has the ``age`` of their recruits."""
+    grid, findings = columns.grid, columns.findings
+    listed = {name.casefold(): name for name in stocks["stock"]}
+    if not columns.of("stock"):
+        owners = [stocks["stock"].iloc[0]] * len(owners)
+    year, aligned = _choose_years(columns)
+    places = {"year": year, "ssb": columns.take("ssb", "the spawners") or 0}
+    places["recruits"] = columns.take("recruits", "the recruits") or 0
+    numbers = read_numbers(grid, places.values())
+    series = pd.DataFrame({name: numbers[column] for name, column in places.items()})
+    series = series.assign(stock=[listed.get(name.casefold(), name) for name in owners], row=grid.rows)
+    series["age"] = read_ages(columns)
+    _account_for_the_rest(columns, series["stock"])
+    for case in series[~series["stock"].isin([*listed.values(), ""])].drop_duplicates("stock").itertuples():
+        findings.fault(
+            f"{quote(case.stock)} is not in the table of stocks. Add it, or mend it.", row=case.row
+        )
+    whole = (series["year"] % 1 == 0) & series["year"].between(0, 9999)
+    for case in series[~whole].itertuples():
+        cell = quote(grid.columns[places["year"]][case.Index])
+        findings.fault(
+            f"{cell} is not a year of {case.stock}. Give a whole number.", row=case.row, column="year"
+        )
+    series = series[whole].astype({"year": int})
+    for case in series[series.duplicated(["stock", "year"]) & (series["stock"] != "")].itertuples():
+        findings.fault(
+            f"{case.stock} has the year {case.year} twice. Keep one row.", row=case.row, column="year"
+        )
+    for name in ("ssb", "recruits"):
+        for case in series[series[name] <= 0].itertuples():
+            findings.fault(
+                f"{quote(getattr(case, name))} for {case.stock} in {case.year} is not positive. "
+                "Correct it, or leave the cell empty if it is unknown.",
+                row=case.row,
+                column=grid.header[places[name]],
+            )
+    lags = _lags(columns, series, stocks, places["recruits"])
+    if not aligned:
+        series = _align(series, lags, columns)
+    elif any(lags.values()):
+        findings.note(
+            "gives the year of spawning, so the recruits were not lagged by their age.",
+            column=grid.header[year],
+        )
+    complete = (series["ssb"] > 0) & (series["recruits"] > 0)
+    if not complete.all():
+        cases = listing(f"{case.stock} {case.year}" for case in series[~complete].itertuples())
+        findings.note(f"left out years that lack spawners or recruits: {cases}.")
+    return series[complete]
+
+
+def _choose_years(columns: Columns) -> tuple[int, bool]:
+    """The column of years, and whether these are the years in which the recruits were spawned."""
+    year = columns.take("year", "the year")
+    spawned = columns.take("year_class", "the year of spawning")
+    if year is not None and spawned is not None and columns.grid.texts(year) != columns.grid.texts(spawned):
+        columns.refuse(
+            columns.items[spawned],
+            f"differs from {quote(columns.grid.header[year])}, so the year of the spawners is not clear. "
+            "If they are of this year, skip the other column. If not, head the recruits with their age.",
+        )
+    return (year or 0) if spawned is None else spawned, spawned is not None
+
+
+def _lags(columns: Columns, series: pd.DataFrame, stocks: pd.DataFrame, recruits: int) -> dict[str, int]:
+    """Each stock's age at recruitment, from the recruits' header and from a column of either table."""
+    column = columns.items[recruits]
+    meaning = re.sub(r"(?<=[a-z])(?=Age)", " ", column.meaning)
+    if _OTHER_AGE.search(_MULTIPLES.sub(" ", AGE.sub(" ", meaning))):
+        columns.refuse(column, "does not give the recruits' age as one number of years.", "recruits (age 1)")
+    stated = {float(age[1] or age[2]) for age in AGE.finditer(meaning)}
+    lags = {}
+    for stock, age in zip(stocks["stock"], stocks["age"], strict=True):
+        ages = stated | {*series["age"][series["stock"] == stock].dropna(), *([] if np.isnan(age) else [age])}
+        if len(ages) > 1:
+            columns.findings.fault(
+                f"the recruits of {stock} are of the ages {listing(sorted(map(int, ages)))}. Give one age."
+            )
+        lags[stock] = int(min(ages, default=0))
+    return lags
+
+
+def _align(series: pd.DataFrame, lags: dict[str, int], columns: Columns) -> pd.DataFrame:
+    """Move recruits back to the year of their spawning. The years at either end then have no partner."""
+    for age in sorted(set(lags.values()) - {0}):
+        stocks = listing((stock for stock, lag in lags.items() if lag == age), 20)
+        columns.findings.note(
+            f"the recruits of {stocks} are of age {age}, so they were lagged: those of year t meet the "
+            f'spawners of year t − {age}. If the table has that lag already, head the years "year class".'
+        )
+    lag = series["stock"].map(lags).fillna(0).astype(int)
+    spawned = (
+        series[["stock", "recruits"]].assign(year=series["year"] - lag).drop_duplicates(["stock", "year"])
+    )
+    paired = series.drop(columns="recruits").merge(spawned, how="left", on=["stock", "year"])
+    last = paired.groupby("stock")["year"].transform("max")
+    return paired[paired["year"] <= last - lag.to_numpy()]
+
+
+def _account_for_the_rest(columns: Columns, owners: pd.Series) -> None:
+    """Units are not converted, so each stock must keep to one. Spreads cannot enter the model."""
+    for column in columns.filled("unit"):
+        if not column.use:
+            column.use = "a unit, which is not converted"
+            units = (
+                pd.Series(columns.grid.texts(column.index))
+                .replace("", None)
+                .str.casefold()
+                .groupby(owners)
+                .nunique()
+            )
+            if mixed := list(units.index[units > 1]):
+                columns.refuse(
+                    column, f"changes within {listing(mixed)}. Give each stock's series in one unit."
+                )
+    if spreads := columns.filled(*SPREADS):
+        for column in spreads:
+            column.use = "a spread, which the model cannot use"
+        columns.findings.note(
+            "the model takes spawners and recruits as exact, so it cannot use the spreads in "
+            f"{listing(quote(column.title) for column in spreads)}."
+        )
+    for column in columns.filled("", "recruits"):
+        if not column.use and column.role and AGE.search(column.meaning):
+            columns.refuse(column, "is a second column of recruits. Keep one.")
+        elif not column.role and _could_be_age(
+            column.header, columns.grid.columns[column.index], owners.nunique()
+        ):
+            columns.refuse(column, "could be the age of the recruits.", "recruit_age")
+    columns.finish()
+
+
+def _could_be_age(header: str, cells: list[Cell], stocks: int) -> bool:
+    """Whether a column says "age", and has no more values than there are stocks. Fage is that of F."""
+    texts = distinct(cells)
+    in_header = bool({"age", "lag"} & set(words_of(header))) and mostly_numbers(cells)
+    return len(texts) <= stocks and key(header) != "fage" and (in_header or any(map(AGE.search, texts)))
+
+
+def judge_series(stocks: pd.DataFrame, series: pd.DataFrame, findings: Findings) -> None:
+    """Refuse, or note, series that are too short or whose units cannot be right."""
+    by_stock = dict(list(series.groupby("stock")))
+    short = []
+    for name, spr0 in zip(stocks["stock"], stocks["spr0"], strict=True):
+        years = by_stock.get(name, series[:0])
+        if len(years) < FEWEST_YEARS:
+            findings.fault(
+                f"{name} has {len(years)} years with both spawners and recruits, too short a series. "
+                f"Give at least {FEWEST_YEARS}, or remove the stock."
+            )
+            continue
+        if len(years) < SHORT_SERIES:
+            short.append(name)
+        if years["ssb"].nunique() == 1 or years["recruits"].nunique() == 1:
+            findings.fault(
+                f"{name} has the same spawners, or recruits, in every year. Give estimates that vary."
+            )
+        ratio = (years["recruits"] * spr0 / years["ssb"]).median()
+        if spr0 > 0 and not USUAL_REPLACEMENT[0] <= ratio <= USUAL_REPLACEMENT[1]:
+            possible = POSSIBLE_REPLACEMENT[0] <= ratio <= POSSIBLE_REPLACEMENT[1]
+            (findings.note if possible else findings.fault)(
+                f"{name} has a median of {ratio:.3g} spawners per spawner (recruits × spr0 / ssb), where "
+                f"{USUAL_REPLACEMENT[0]:g} to {USUAL_REPLACEMENT[1]:g} is usual. Put spr0 in the units of "
+                "ssb / recruits."
+            )
+    if short:
+        findings.note(
+            f"short series, of under {SHORT_SERIES} years, say little about steepness: {listing(short, 20)}."
+        )
+
+
+def arrange(series: pd.DataFrame, stocks: pd.DataFrame) -> pd.DataFrame:
+    position = series["stock"].map({name: i for i, name in enumerate(stocks["stock"])})
+    order = np.lexsort((series["year"], position))
+    return series.iloc[order][["stock", "year", "ssb", "recruits"]].reset_index(drop=True)

@@ -1,0 +1,195 @@
+"""A user's table of studies, wide or long, checked and made into Observations."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from lhbayes.notes import quote, suggest
+from lhbayes.tables.choices import Choices
+from lhbayes.tables.columns import Column, Columns
+from lhbayes.tables.findings import Findings, name_rows
+from lhbayes.tables.grid import Table
+from lhbayes.tables.groups import read_groups, role_of, roles_for
+from lhbayes.tables.headers import MAX_TRAITS, Heading, Vocabulary
+from lhbayes.tables.length_types import convert_lengths, settle_length_types
+from lhbayes.tables.observations import EVIDENCE, Observations
+from lhbayes.tables.roles import Layout, open_table
+from lhbayes.tables.sexes import settle_sexes
+from lhbayes.tables.units import is_body_length
+from lhbayes.tables.values import doubt_units, read_values
+from lhbayes.traits import TRAITS, Trait
+
+
+def read_records(
+    table: Table,
+    levels: tuple[str, ...],
+    traits: Sequence[Trait] | None,
+    covariates: tuple[str, ...] | None,
+    choices: Choices,
+    taxonomy: pd.DataFrame | None = None,
+    published_length: str = "TL",
+) -> tuple[Observations, list[Column]]:
+    """The records, and how each of the table's columns was used.
+
+    A known ``taxonomy`` means that the records will join others. It fills the ranks, lengths become the
+    ``published_length``, and a trait may then have few values or none.
+    """
+    vocabulary, alone = Vocabulary(traits or ()), taxonomy is None
+    columns = open_table(table, Layout(roles_for(levels, covariates), vocabulary), choices)
+    findings = columns.findings
+    groups, levels, covariates = read_groups(columns, levels, covariates, choices.other, taxonomy)
+    by_sex = "sex" in (*levels, *covariates)
+    for column in columns.of(role_of("sex")):
+        column.heading = Heading("sex")
+    values = read_values(columns, [trait.name for trait in traits] if traits else vocabulary.traits)
+
+    at = values.table["at"].to_numpy(dtype=int)
+    species = groups["species" if "species" in levels else levels[-1]]
+    found = values.table.assign(row=groups["row"].to_numpy()[at], species=species.to_numpy()[at])
+    found = settle_sexes(found, choices.sex, findings, by_sex=by_sex)
+    lengths = found[
+        found["trait"].isin([name for name in values.traits if is_body_length(vocabulary.traits[name])])
+    ]
+    if alone:
+        factors = settle_length_types(lengths, choices.length, choices.other, findings)
+    else:
+        factors = convert_lengths(lengths, published_length, choices.other, findings, published_length)
+    found.loc[lengths.index, ["value", "se"]] = lengths[["value", "se"]].mul(factors, axis=0)
+    frame = to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
+
+    candidates = traits or [trait for trait in TRAITS.values() if trait.name in values.traits]
+    candidates = [trait for trait in candidates if trait.name not in values.faulty]
+    if candidates or not values.faulty:
+        candidates = keep_measured(frame, candidates, findings, asked=traits is not None, alone=alone)
+    columns.finish(list(dict.fromkeys(values.table["trait"])))
+    findings.settle()
+
+    measured = [trait.name for trait in candidates]
+    names = [*levels, *covariates, "source", "row", *measured]
+    extras = [
+        name
+        for name in ("sex", *(f"{each}_{part}" for each in measured for part in EVIDENCE))
+        if name in frame
+    ]
+    frame = frame[list(dict.fromkeys(names + extras))]
+    keys = list(dict.fromkeys([*levels, *(["sex"] if "sex" in frame else [])]))
+    _note_repeats(frame, keys, measured, findings)
+    if columns.long:
+        frame = join_studies(frame, levels, measured)
+    doubt_units(frame, findings)
+    simulated = bool(frame["source"].str.lower().eq("simulated").any())
+    observations = Observations(frame, levels, tuple(candidates), covariates, findings.origin, "", simulated)
+    _note_evidence(observations, columns)
+    return replace(fill_bounds(observations), notes=tuple(dict.fromkeys(findings.notes))), columns.items
+
+
+def keep_measured(
+    frame: pd.DataFrame, traits: Sequence[Trait], findings: Findings, *, asked: bool, alone: bool = True
+) -> list[Trait]:
+    """The traits that have data. To be fitted ``alone``, a trait needs two different values."""
+    kept = []
+    faults = len(findings.faults)
+    for trait in traits:
+        name = trait.name
+        seen = frame[name].dropna() if name in frame else ()
+        if len(seen):
+            kept.append(trait)
+            if alone and len(set(seen)) == 1:
+                findings.fault(
+                    f"{name} has the single value {quote(float(next(iter(seen))))}, so its spread cannot be "
+                    "estimated. Add studies, or leave the trait out.",
+                    row=frame.loc[frame[name].first_valid_index(), "row"],
+                )
+        elif asked and alone and name != "annual_fecundity":
+            findings.fault(
+                f"there are no values of {name}. Add a column that holds some, or do not ask for it."
+            )
+        elif alone or name in frame:
+            findings.note(f"there are no values of {name}, so it was left out.")
+    if not kept and len(findings.faults) == faults and alone:
+        findings.fault(
+            f"no column holds values of a trait. Head each with its name. {suggest('', list(TRAITS)[:13])}"
+        )
+    if len(kept) > MAX_TRAITS:
+        findings.fault(
+            f"{len(kept)} traits are more than the limit of {MAX_TRAITS}. Name those that you need."
+        )
+    return kept
+
+
+def _note_evidence(observations: Observations, columns: Columns) -> None:
+    for column in columns.of("sd", "lower", "upper"):
+        if column.use.startswith("the "):
+            columns.findings.note(f"was read as {column.use}.", column=column.title)
+    for name in observations.evidence_names:
+        if name.endswith("_bound"):
+            rows = observations.table["row"][observations.table[name].notna()]
+            columns.findings.note(
+                f"{name.removesuffix('_bound')} is a bound, and not a value, in {name_rows(rows)}."
+            )
+
+
+def _note_repeats(frame: pd.DataFrame, levels: Sequence[str], traits: list[str], findings: Findings) -> None:
+    repeated = frame.duplicated([*levels, "source", *traits]) & frame[traits].notna().any(axis=1)
+    if repeated.any():
+        findings.note(
+            f"an earlier row's source and values recur in {name_rows(frame['row'][repeated])}. "
+            "Each counts as a record: remove any that is a copy."
+        )
+
+
+def to_records(
+    groups: pd.DataFrame, found: pd.DataFrame, filled: pd.Series, traits: list[str], *, by_sex: bool
+) -> pd.DataFrame:
+    """A record for each row, or for each sex in a row that has values of both.
+
+    Of the ``filled`` rows, one that has lost all its values stays only to list its group.
+    """
+    sexes = found["sex"].mask(found["sex"] == "").groupby(found["at"])
+    both = sexes.transform("nunique") > 1
+    found = found.assign(sex=found["sex"].where(both, sexes.transform("first").fillna("")))
+    found["copy"] = found.groupby(["at", "sex", "trait"]).cumcount()
+    found["bound"] = found["bound"].where(found["bound"] != 0)
+    keys = ["at", "sex", "copy"]
+    wide = found[keys].drop_duplicates().set_index(keys)
+    for trait in traits:
+        own = found[found["trait"] == trait].set_index(keys)
+        wide[trait] = own["value"].astype(float)
+        for part in EVIDENCE:
+            if own[part].notna().any():
+                wide[f"{trait}_{part}"] = own[part].astype(float)
+    wide = wide.reset_index().astype({"at": int}).rename(columns={"sex": "_sex"})
+    frame = groups.assign(at=range(len(groups))).merge(wide, how="left", on="at", sort=True)
+    sex = frame.pop("_sex").fillna("").astype(str)
+    if by_sex and both.any():
+        frame["sex"] = sex.mask(sex == "", frame["sex"])
+    elif not by_sex and (sex != "").any():
+        frame["sex"] = sex
+    names = [name for name in groups if name not in ("row", "source")]
+    emptied = frame["at"].isin(filled) & frame["copy"].isna()
+    surplus = emptied & frame.assign(emptied=emptied).sort_values("emptied", kind="stable").duplicated(names)
+    return frame[~surplus.reindex(frame.index)].reset_index(drop=True)
+
+
+def join_studies(frame: pd.DataFrame, levels: Sequence[str], traits: list[str]) -> pd.DataFrame:
+    """One record for a study's values of a group, unless a trait repeats and the pairing is unknown."""
+    keys = [frame[name] for name in (*levels, "source")]
+    if "sex" in frame:
+        # Values of both sexes together go with those of one sex, unless the study has each.
+        sexes = frame["sex"].mask(frame["sex"] == "").groupby(keys).transform("nunique")
+        keys.append(frame["sex"].where(sexes > 1, ""))
+        frame = frame.assign(sex=frame["sex"].mask(frame["sex"] == ""))
+    studies = frame.groupby(keys, sort=False)
+    joinable = (frame["source"] != "") & (studies[traits].transform("count") <= 1).all(axis=1)
+    record = studies["row"].transform("first").where(joinable, frame["row"])
+    joined = frame.groupby(record.to_numpy(), sort=False).first().reset_index(drop=True)
+    return joined.fillna({"sex": ""})
+
+
+def fill_bounds(observations: Observations) -> Observations:
+    """With 0 for each value that is no bound."""
+    names = [name for name in observations.evidence_names if name.endswith("_bound")]
+    return replace(
+        observations, table=observations.table.assign(**observations.table[names].fillna(0).astype(int))
+    )

@@ -1,0 +1,140 @@
+"""Columns of names: the one that names each row's fish, and one spelling for each name."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from rapidfuzz.distance import OSA
+
+from lhbayes.notes import listing, quote
+from lhbayes.tables.cells import key
+from lhbayes.tables.columns import Column, Columns
+from lhbayes.tables.findings import Findings, name_rows
+from lhbayes.tables.grid import Grid
+from lhbayes.tables.roles import BY_CELLS, share_of_fishes
+from lhbayes.taxa.fishes import listed_species
+
+MAX_NAME_LENGTH = 200
+
+NAME_ROLES = ("species", "name")
+
+
+def unify_case(names: Sequence[str], *, latin: bool = False) -> list[str]:
+    """One spelling for names that differ only in letter case: the commonest, preferring mixed case."""
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for name, count in Counter(names).items():
+        spellings[name.casefold()][name] = count
+    chosen = {}
+    for folded, counts in spellings.items():
+        best = max(counts, key=lambda name: (not (name.isupper() or name.islower()), counts[name]))
+        if latin and (re.fullmatch(r"[a-z]{3,}( [a-z-]{3,}){1,2}", folded) or best.capitalize() in counts):
+            best = best.capitalize()
+        chosen[folded] = best
+    return [chosen[name.casefold()] for name in names]
+
+
+def read_names(grid: Grid, column: int | None, level: str, *, required: bool = True) -> list[str]:
+    names = grid.texts(column)
+    if column is None:
+        return names
+    for name, cell, row in zip(names, grid.columns[column], grid.rows, strict=True):
+        if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+            problem = f"{quote(name)} is not a name. Use at most {MAX_NAME_LENGTH} printable characters."
+        elif required and not name:
+            problem = f"{quote(cell)} marks a gap" if cell else "the cell is empty"
+            problem += f". Name the {level} in full, in every row."
+        else:
+            continue
+        grid.findings.fault(problem, row=row, column=grid.header[column])
+    return unify_case(names)
+
+
+def join_binomial(genus: str, species: str) -> str:
+    """The full name, where the species is an epithet, or abbreviates the genus beside it."""
+    first, _, rest = species.replace("_", " ", 1).partition(" ")
+    if not genus or not species or (rest and first.casefold() == genus.casefold()):
+        return species
+    if rest and first.casefold() == f"{genus[0].casefold()}.":
+        return f"{genus} {rest}".capitalize()
+    return f"{genus} {species}".capitalize() if not rest or first.islower() else species
+
+
+def note_lookalikes(names: Sequence[str], level: str, findings: Findings) -> None:
+    """Note names that are one slip of the keyboard apart, since a slip splits a group in two."""
+    seen: dict[str, str] = {}
+    pairs: dict[str, None] = {}
+    for name in filter(None, dict.fromkeys(names)):
+        variants = {re.sub(r"\W", "", name)}
+        for word in re.finditer(r"[^\W\d]{5,}", name):
+            variants |= {re.sub(r"\W", "", name[:i] + name[i + 1 :]) for i in range(*word.span())}
+        for variant in sorted(variants):
+            other = seen.setdefault(variant.casefold(), name)
+            if other != name and OSA.distance(other, name, processor=key) <= 1:
+                pairs[f"{quote(other)} and {quote(name)}"] = None
+    if pairs:
+        findings.note(
+            f"{level} names that look alike were kept apart: {listing(pairs)}. Check their spelling."
+        )
+
+
+def choose_names(columns: Columns) -> tuple[Column, list[str]] | None:
+    """The best column of names, and its names, each joined to its genus if it is only an epithet.
+
+    One that the user has declared comes first, then one that holds scientific names of fishes, and then
+    the best header. A row in which a second header names another species is a fault.
+    """
+    grid, genus = columns.grid, columns.take("genus", "the genus")
+    candidates = columns.filled(*NAME_ROLES) or columns.of(*NAME_ROLES)
+    if not candidates:
+        return None
+    names = {column: grid.texts(column.index) for column in candidates}
+    for column in candidates:
+        if column.role == "species" and genus is not None:
+            names[column] = list(map(join_binomial, grid.texts(genus), names[column]))
+
+    def merit(column: Column) -> tuple[bool, bool, bool, int]:
+        latin = len(candidates) > 1 and share_of_fishes(names[column]) > 0.5
+        return column.declared, latin, column.role == "species", -column.rank
+
+    best, *others = sorted(candidates, key=merit, reverse=True)
+    best.use = "names the species"
+    for other in others:
+        other.use = f"not used: a second name, beside {quote(best.title)}"
+        if merit(other) == merit(best) and names[other] != names[best]:
+            columns.refuse(other, f"means the same as {quote(best.title)}. Keep one.")
+        elif not best.declared:
+            _compare(
+                columns,
+                other,
+                names[other],
+                names[best],
+                rival=other.rank != BY_CELLS or best.rank == BY_CELLS,
+            )
+    if others:
+        second = " and ".join(quote(other.title) for other in others)
+        columns.findings.note(f"the species are named by {quote(best.title)}, and not by {second}.")
+    return best, [re.sub(r"^([A-Za-z]{3,})_([a-z]{3,})$", r"\1 \2", name) for name in names[best]]
+
+
+def _compare(columns: Columns, column: Column, second: list[str], first: list[str], *, rival: bool) -> None:
+    """A column is a ``rival`` if its header has as good a claim. Any other may name a prey or an old name."""
+    nodes = {name: listed_species(name) for name in {*first, *second}}
+    differing = [
+        (row, f"{quote(other)} is another species than {quote(name)}.")
+        for name, other, row in zip(first, second, columns.grid.rows, strict=True)
+        if None not in (nodes[name], nodes[other]) and nodes[name] != nodes[other]
+    ]
+    for row, reason in differing if rival else ():
+        columns.refuse(column, reason, "species", row)
+    if differing and not rival:
+        rows = name_rows(row for row, _ in differing)
+        columns.findings.note(f"names another species in {rows}, and was not used.", column=column.title)
+
+
+def read_species(columns: Columns) -> list[str] | None:
+    """The species of each row, which must have one, in one spelling each. None if no column has names."""
+    if (chosen := choose_names(columns)) is None:
+        return None
+    column, names = chosen
+    read_names(columns.grid, column.index, "species")
+    return unify_case(names, latin=True)
