@@ -30,6 +30,7 @@ _HOMES = {
     "validate": "validation.cross_validation",
     "InputError": "notes",
     "LhbayesWarning": "notes",
+    "Note": "notes",
     "Observations": "tables.observations",
     "Prediction": "prediction.prediction",
     "StockSeries": "tables.observations",

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.notes import InputError, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import suggest
 from lhbayes.population.recruitment import Array
 from lhbayes.traits import PREDICTED_TRAITS, Trait
 

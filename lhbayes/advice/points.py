@@ -9,7 +9,8 @@ from scipy.stats import norm, rankdata
 
 from lhbayes.advice.stock_model import LengthWeight, StockModel, make_stock_model
 from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.population.equilibrium import HIGHEST_F, Stock, solve_points
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import ByAge

@@ -9,7 +9,8 @@ from scipy import optimize, stats
 from scipy.stats import norm
 
 from lhbayes.advice.defaults import NOT_CONVERGED, origin_notes
-from lhbayes.notes import InputError, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import suggest
 from lhbayes.population.recruitment import Array
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.traits import PREDICTED_TRAITS, Trait

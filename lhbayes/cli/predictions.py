@@ -125,7 +125,7 @@ def _predict_one(
 
 
 def _marks(note: str) -> str:
-    return " ".join(f"{mark}." for mark in MARKS if mark in note)
+    return " ".join(f"{mark}." for mark in MARKS.values() if mark in note)
 
 
 def _heading(row: "pd.Series", of: Of, interval: float) -> str:

@@ -16,7 +16,8 @@ import pandas as pd
 import platformdirs
 
 from lhbayes.datasets.registry import CATALOGUE, DataSet
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 
 if TYPE_CHECKING:
     import pandas as pd

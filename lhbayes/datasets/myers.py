@@ -7,7 +7,7 @@ import pandas as pd
 
 from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.registry import CATALOGUE
-from lhbayes.notes import listing
+from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.kinds.series import arrange, judge_series
 from lhbayes.tables.observations import RANKS, StockSeries

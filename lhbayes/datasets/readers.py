@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lhbayes.datasets.fishbase.synonyms import other_names
-from lhbayes.notes import InputError, quote, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices, Meanings
 from lhbayes.tables.columns import Column
 from lhbayes.tables.compilations import as_lower_bounds, narrow, of_one_sex

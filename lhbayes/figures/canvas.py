@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
-from lhbayes.notes import MARKS, NOT_CONVERGED, InputError, suggest
+from lhbayes.notes import InputError, marks_of
+from lhbayes.phrases import suggest
 from lhbayes.traits import TRAITS, Trait
 
 if TYPE_CHECKING:
@@ -31,10 +32,7 @@ def fit_cautions(fit: "Fit") -> list[str]:
 
 def prediction_cautions(predictions: Sequence["Prediction"]) -> list[str]:
     """A prediction carries its fit's verdict among its notes."""
-    notes = " ".join(note for each in predictions for note in each.notes)
-    if not all(each.converged for each in predictions):
-        notes += NOT_CONVERGED
-    return [mark for mark in MARKS if mark in notes]
+    return marks_of(note for each in predictions for note in each.notes)
 
 
 def plain(text: object, most: int = 200) -> str:

@@ -11,7 +11,8 @@ from lhbayes.inference.imputation import ancestor_table
 from lhbayes.inference.smoother import flat
 from lhbayes.intervals import check_interval
 from lhbayes.models.design import STOCK_TRAITS, Design
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.settings.paths import slopes_of, total_effects
 from lhbayes.settings.spec import Spec
 from lhbayes.tree.phylogeny import Floats, Phylogeny

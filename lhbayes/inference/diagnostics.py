@@ -13,7 +13,7 @@ import xarray as xr
 from lhbayes.display import show
 from lhbayes.inference.imputation import age_cautions
 from lhbayes.models.design import Design
-from lhbayes.notes import NOT_CONVERGED, Verdict, any_simulated
+from lhbayes.notes import Verdict, any_simulated, not_converged
 from lhbayes.settings.spec import Extension
 from lhbayes.tables.observations import Observations
 
@@ -69,7 +69,7 @@ class Diagnosis:
     @property
     def judgement(self) -> Verdict:
         failed = ", ".join(finding.check for finding in self.findings if finding.status == "failed")
-        problem = f"{NOT_CONVERGED} ({failed}). Do not use these numbers." if failed else ""
+        problem = not_converged(failed) if failed else None
         return Verdict(problem=problem, simulated=self.simulated, quick=self.quick)
 
     @property

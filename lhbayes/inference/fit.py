@@ -17,7 +17,8 @@ from lhbayes.inference.analyses import analyse
 from lhbayes.inference.diagnostics import Diagnosis, diagnose
 from lhbayes.inference.imputation import imputed_table, stock_table
 from lhbayes.models.design import Design, make_design
-from lhbayes.notes import InputError, any_simulated, suggest, warn
+from lhbayes.notes import InputError, any_simulated, warn
+from lhbayes.phrases import suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.observations import Observations, StockSeries
 

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lhbayes.models.evidence import Evidence
-from lhbayes.notes import InputError, listing
+from lhbayes.notes import InputError
+from lhbayes.phrases import listing
 from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
 from lhbayes.settings.spec import OwnTrait, Spec

@@ -14,7 +14,8 @@ import pytensor.tensor as pt
 
 from lhbayes.models.design import Design
 from lhbayes.models.paths import Paths
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.settings.priors import Priors
 from lhbayes.settings.spec import Spec
 

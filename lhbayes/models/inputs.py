@@ -13,7 +13,8 @@ from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read_table
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.models.design import STOCK_TRAITS
-from lhbayes.notes import InputError, listing, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import listing, suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.compilations import as_lower_bounds, combine

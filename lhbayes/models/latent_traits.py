@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from lhbayes.models.design import STOCK_TRAITS, Design
 from lhbayes.models.distributions.gaussian_tree import add_latent
 from lhbayes.models.graph import variable_name
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.settings.spec import OwnTrait
 from lhbayes.taxa.checklist import fold
 from lhbayes.traits import LONGEVITY_CONSTANT, TRAITS, Trait

@@ -13,7 +13,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.models.design import Design
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.settings.paths import INTERCEPT, read_arrows, slopes_of
 
 # What is left of a variance that the model rules out, so that its covariance can still be inverted.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.population.equilibrium import SingleSpawner, Stock
 from lhbayes.population.mortality import gislason
 from lhbayes.population.recruitment import WEIGHT_EXPONENT, Array

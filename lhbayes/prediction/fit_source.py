@@ -69,7 +69,7 @@ class FitSource(Source):
             fit, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
         )
         self.covariance = error_draws(self._draws("covariance"), fit.spec.errors.robust, self.n_stock_traits)
-        self.converged, self.notes = diagnosis.converged, (diagnosis.verdict,) * diagnosis.cautioned
+        self.converged, self.notes = diagnosis.converged, diagnosis.judgement.notes
         self.notes += tuple(note for note in fit.observations.notes if says_whose(note))
         self.notes += (EXACT_NOTE,) * self._design.exact
         self.derives = self._design.family.ranked

@@ -7,7 +7,8 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.population.productivity import NEEDED, productivity
 from lhbayes.population.recruitment import derive, spawners_from_litters, with_meta_analysis
 from lhbayes.population.thorson import thorson_rates

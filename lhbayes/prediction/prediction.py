@@ -12,7 +12,8 @@ import pandas as pd
 from lhbayes import __version__
 from lhbayes.display import show
 from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError, Note, not_converged, ordered
+from lhbayes.phrases import suggest
 from lhbayes.traits import LENGTH_WORDS, PREDICTED_TRAITS
 
 # The origin of a value that was worked out by the formulas of Thorson 2020.
@@ -81,7 +82,7 @@ class Prediction:
     n_obs: Mapping[str, int] = field(default_factory=dict)
     origins: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     converged: bool = True
     sex: str = "both"
     length: str = ""
@@ -90,6 +91,12 @@ class Prediction:
     _request: Request = field(default_factory=Request)
     # Those of the notes that only say how a name or a length was read.
     _asides: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        notes = ordered(self.notes)
+        if not self.converged and all(note.code != "not-converged" for note in notes):
+            notes = ordered([*notes, not_converged("in the fit behind this prediction")])
+        object.__setattr__(self, "notes", notes)
 
     @property
     def traits(self) -> list[str]:

@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lhbayes.datasets.fishbase.synonyms import other_names
-from lhbayes.notes import InputError, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import suggest
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import age_at_length
 from lhbayes.prediction.prediction import Prediction, Request, flags

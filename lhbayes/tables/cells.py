@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import InputError, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import quote
 
 # A number that its file stored as one, or else tidied text. An empty cell is "".
 Cell = float | str

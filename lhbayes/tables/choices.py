@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from lhbayes.notes import InputError, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import quote
 from lhbayes.taxa.fishes import LoadNames
 from lhbayes.taxa.synonyms import OtherNames
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import InputError, quote, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.grid import Table

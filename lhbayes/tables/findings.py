@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from lhbayes.notes import InputError, listing, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import listing, quote
 
 MAX_FAULTS_SHOWN = 100
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from lhbayes.notes import InputError, listing, quote, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import listing, quote, suggest
 from lhbayes.tables.cells import Cell, tidy
 from lhbayes.tables.findings import Findings
 

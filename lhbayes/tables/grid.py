@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.notes import InputError, listing, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import (
     Cell,
     as_text,

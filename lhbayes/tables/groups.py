@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.aliases import ROLES
 from lhbayes.tables.cells import is_gap, is_number
 from lhbayes.tables.columns import Columns

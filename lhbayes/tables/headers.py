@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from lhbayes.notes import InputError, quote, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import quote, suggest
 from lhbayes.tables.aliases import BY_UNIT, MEANINGS, TRAIT_ALIASES
 from lhbayes.tables.cells import key
 from lhbayes.tables.units import conversion, fits, is_length, is_unit, length_type_of, split_length_type

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import Cell, as_text, is_gap
 from lhbayes.tables.grid import Grid
 from lhbayes.tables.headers import Heading

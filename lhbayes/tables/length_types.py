@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import InputError, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import quote
 from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.taxa.fishes import LoadNames, identify
 from lhbayes.taxa.length_ratios import length_ratio, usual_length

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.traits import PREDICTED_TRAITS, Trait, link_variance
 
 Given = Mapping[str, Any] | Sequence[str] | None

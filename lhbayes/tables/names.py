@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rapidfuzz.distance import OSA
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import key
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings, name_rows

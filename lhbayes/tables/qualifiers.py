@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.notes import InputError, listing, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import BOUND_SIGNS, Cell, as_text, is_number, key
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.headers import SPREADS

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lhbayes.notes import listing, quote, suggest
+from lhbayes.phrases import listing, quote, suggest
 from lhbayes.tables import layouts
 from lhbayes.tables.aliases import DIALECTS, FALLBACKS, ROLES, THERMAL
 from lhbayes.tables.cells import (

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from lhbayes.notes import listing
+from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
 
 _OTHER_CHOICES = "--sex female, male or both chooses otherwise"

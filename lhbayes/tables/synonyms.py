@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from lhbayes.notes import listing
+from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
 from lhbayes.taxa.checklist import RANKS, Match, fold
 from lhbayes.taxa.fishes import LoadNames, Placer, Taxon, identify, shipped_fishes

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.observations import RANKS
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lhbayes.notes import listing
+from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
 from lhbayes.taxa.checklist import fold_all
 from lhbayes.taxa.fishes import LoadNames, identify, listed_species, shipped_fishes

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-from lhbayes.notes import InputError, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import quote
 from lhbayes.tables.cells import key
 from lhbayes.traits import Trait
 

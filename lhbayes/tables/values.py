@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import Cell, as_text, is_gap, readings
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings

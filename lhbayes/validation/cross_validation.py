@@ -23,7 +23,7 @@ from lhbayes.inference.sampler import Standard, sample_to_standard
 from lhbayes.model import RunFile
 from lhbayes.models.design import Design, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
-from lhbayes.notes import NOT_CONVERGED, InputError, any_simulated, warn
+from lhbayes.notes import InputError, Note, any_simulated, warn
 from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec, read_spec
 from lhbayes.tables.observations import Observations, StockSeries
@@ -116,7 +116,11 @@ def validate(
         {"fold": max(number, 0)} | each["review"] for number, each in zip(numbers, done, strict=True)
     )
     failed = int((~reviews["converged"]).sum())
-    problem = f"{NOT_CONVERGED} in {failed} of {len(done)} refits. Raise `draws` under [validation]."
+    problem = Note(
+        "not-converged",
+        f"NOT CONVERGED in {failed} of {len(done)} refits.",
+        "Raise `draws` under [validation].",
+    )
     result = Validation(
         _predictions(folds, stocks, [each["result"] for each in done]),
         reviews,

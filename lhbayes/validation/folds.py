@@ -8,7 +8,8 @@ import pandas as pd
 
 from lhbayes.models.design import linked_values
 from lhbayes.models.evidence import Evidence
-from lhbayes.notes import InputError, suggest
+from lhbayes.notes import InputError
+from lhbayes.phrases import suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.observations import Observations, StockSeries
 

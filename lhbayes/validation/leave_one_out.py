@@ -18,7 +18,7 @@ from lhbayes.inference.scored import MODEL
 from lhbayes.inference.smoother import Smoother
 from lhbayes.models.design import Design, linked_values
 from lhbayes.models.evidence import Evidence
-from lhbayes.notes import UNRELIABLE, InputError, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.tree.plan import Floats
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scores import labelled, score
@@ -78,18 +78,18 @@ def leave_one_out(fit: Fit) -> Validation:
     doubt = f"For {count:,} of {len(table):,} {unit} this is unreliable (Pareto k above {limit:.2f})."
     problem = fit.diagnose().judgement.problem
     if not problem and count > _UNRELIABLE_SHARE * len(table):
-        problem = (
-            f"{UNRELIABLE}. {doubt}" if fit.extended else f"{UNRELIABLE}. {doubt} Refit with `validate`."
+        problem = Note(
+            "unreliable-loo", f"UNRELIABLE. {doubt}", "" if fit.extended else "Refit with `validate`."
         )
     if count or problem:
-        warn(problem or doubt)
+        warn(problem or Note("high-pareto-k", doubt))
     return Validation(
         table.assign(fold=0, pareto_k=pareto_k, reliable=reliable),
         pd.DataFrame({"fold": [0], "converged": fit.converged, "unreliable": count}),
         design.traits,
         spec.title or fit.observations.origin,
         f"Each of the {unit} was left out in turn, by importance sampling and without refitting. {doubt}",
-        problem,
+        problem or "",
         fit.simulated,
     )
 

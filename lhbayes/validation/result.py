@@ -9,7 +9,7 @@ import pandas as pd
 
 from lhbayes.display import show, to_csv, to_text
 from lhbayes.files import write_whole
-from lhbayes.notes import Verdict
+from lhbayes.notes import Verdict, ordered
 from lhbayes.traits import Trait
 from lhbayes.validation.scores import summarise
 
@@ -51,7 +51,8 @@ class Validation:
 
     @property
     def judgement(self) -> Verdict:
-        return Verdict(problem=self.problem, simulated=self.simulated, quick=self.quick)
+        problem = ordered([self.problem])[0] if self.problem else None
+        return Verdict(problem=problem, simulated=self.simulated, quick=self.quick)
 
     @property
     def verdict(self) -> str:

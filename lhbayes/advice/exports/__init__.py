@@ -10,7 +10,8 @@ from lhbayes.advice.exports.openmse import open_mse
 from lhbayes.advice.exports.production import CURVES, jabba, spict
 from lhbayes.advice.exports.ss3 import stock_synthesis
 from lhbayes.advice.stock_model import LengthWeight
-from lhbayes.notes import InputError, suggest, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import suggest
 from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge
 from lhbayes.prediction.prediction import Prediction, flags, spell
 from lhbayes.traits import LENGTH_WORDS

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import (
     Cell,
     as_text,

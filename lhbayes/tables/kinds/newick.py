@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.notes import InputError, listing, quote
+from lhbayes.notes import InputError
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.formats import MAX_BYTES, decode, load
 from lhbayes.taxa.checklist import fold_all

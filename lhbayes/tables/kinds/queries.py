@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from lhbayes.notes import InputError, quote, warn
+from lhbayes.notes import InputError, warn
+from lhbayes.phrases import quote
 from lhbayes.tables import layouts
 from lhbayes.tables.cells import Cell, as_text, mostly_numbers
 from lhbayes.tables.choices import Choices

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import listing, quote
+from lhbayes.phrases import listing, quote
 from lhbayes.tables.aliases import ROLES
 from lhbayes.tables.cells import Cell, distinct, key, mostly_numbers
 from lhbayes.tables.columns import Columns

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import quote
+from lhbayes.phrases import quote
 from lhbayes.tables.cells import distinct
 from lhbayes.tables.choices import Choices, read_meanings
 from lhbayes.tables.columns import Column, Columns

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lhbayes.notes import quote, suggest
+from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings, name_rows
