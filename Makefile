@@ -3,14 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST ?= --numprocesses=auto --maxprocesses=4 --dist=loadfile
+RUN_TESTS = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST)
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-all lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/lhbayes demo --overwrite
 
+# Without the long statistical fits and the browser.
 test: $(VENV)/.developing
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST)
+	$(RUN_TESTS) -m "not slow"
+
+test-all: $(VENV)/.developing
+	$(RUN_TESTS)
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

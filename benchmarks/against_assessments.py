@@ -20,8 +20,9 @@ from lhbayes.datasets.downloads import data_home
 from lhbayes.datasets.fishbase.biology import litters
 from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishlife import COLUMNS, published_fit
+from lhbayes.population.mortality import HAMEL_COPE
 from lhbayes.prediction.atlas import shipped_atlas
-from lhbayes.traits import CARTILAGINOUS, HAMEL_COPE
+from lhbayes.traits import CARTILAGINOUS
 
 QUANTILES = {"q025": 0.025, "q10": 0.1, "value": 0.5, "q90": 0.9, "q975": 0.975}
 
@@ -31,7 +32,7 @@ def current(names: pd.Series) -> pd.Series:
 
     def match(name: str) -> str:
         try:
-            found = shipped_atlas().index.match(name)
+            found = shipped_atlas().matcher.match(name)
         except lhbayes.InputError:
             return ""
         return found.taxon if found.rank == "species" else ""

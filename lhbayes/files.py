@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
 
 
 def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
@@ -17,7 +17,9 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
             raise InputError(f"{path} is a folder, where a file is to be written. Choose another place.")
         if path.exists() and not overwrite:
             raise InputError(
-                f"{path} exists. Choose another place, or replace it with --overwrite (overwrite=True)."
+                f"{path} exists.",
+                "Choose another place, or replace it with {}.",
+                Setting("overwrite", value=True),
             )
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir():

@@ -11,9 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
-from lhbayes.phrases import spell
+from lhbayes.phrases import printable, quote, spell, suggest
+
+Choice = TypeVar("Choice", bound=str)
 
 
 class Term(StrEnum):
@@ -41,12 +43,13 @@ MARKS = {
 }
 # Scripts rely on these codes, so none is ever renamed.
 _CODES = {
-    Severity.ERROR: "bad-input unknown-name ambiguous-name row-failed",
+    Severity.ERROR: "bad-input unknown-name ambiguous-name ",
     Severity.CRITICAL: " ".join(MARKS),
     Severity.CAUTION: """
         ignored-column ignored-values implausible-value repeated-records similar-names mixed-decimals
         mixed-units incomplete-row short-series unplaced-species tree-doubt unstated-length mixed-lengths
-        sex-unavailable given-conflict records-disagree lifespan-doubt life-history-doubt extrapolation
+        sex-unavailable given-conflict records-disagree lifespan-doubt life-history-doubt reckless-advice
+        extrapolation
         males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
         open-server other
@@ -57,7 +60,7 @@ _CODES = {
         """,
     Severity.READING: """
         name-read length-converted encoding-guessed sheet-chosen rows-skipped column-read column-unused
-        values-capped values-filled bounds-read recruits-lagged taxonomy-filled data-source legacy
+        values-capped values-filled bounds-read recruits-lagged taxonomy-filled  data-source
         """,
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}
@@ -70,14 +73,18 @@ class Setting(NamedTuple):
     value: Any = None
 
     def as_argument(self) -> str:
-        value = "..." if self.value is None else self.value
-        if isinstance(self.value, str | Mapping):
-            value = json.dumps(self.value, ensure_ascii=False)
-        return _ARGUMENTS.get(self.name, f"{self.name}={{}}").format(value)
+        def literal(value: Any) -> str:
+            if isinstance(value, Mapping):
+                return f"{{{', '.join(f'{literal(key)}: {literal(each)}' for key, each in value.items())}}}"
+            return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else spell(value)
+
+        return _ARGUMENTS.get(self.name, f"{self.name}={{}}").format(literal(self.value))
 
     def as_flag(self) -> str:
-        flag, *values = self.words
-        return " ".join([flag, *(x if re.fullmatch(r"[\w.,=:/-]+", x) else f'"{x}"' for x in values)])
+        (flag, *values), bare = self.words, self.name != "columns"
+        return " ".join(
+            [flag, *(x if bare and re.fullmatch(r"[\w.,=:-]+", x) else f'"{printable(x)}"' for x in values)]
+        )
 
     @property
     def words(self) -> list[str]:
@@ -194,6 +201,9 @@ class InputError(ValueError):
         self.notes: tuple[Note, ...] = (Note(self.code, text, remedy, *settings),)
         super().__init__(str(self.notes[0]))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError.of, (self.notes,)
+
     @staticmethod
     def of(notes: Iterable[Note]) -> "InputError":
         error = InputError("\n".join(notes := tuple(notes)))
@@ -202,6 +212,14 @@ class InputError(ValueError):
 
     def at(self, place: str) -> "InputError":
         return InputError.of(note.at(place) for note in self.notes)
+
+
+def choose(what: str, word: object, choices: Iterable[Choice]) -> Choice:
+    """The one of the ``choices`` that ``word`` spells, in any letter case."""
+    spellings = {choice.lower(): choice for choice in choices}
+    if str(word).lower() not in spellings:
+        raise InputError(f"{quote(word)} is not a choice of {what}.", suggest(str(word), spellings.values()))
+    return spellings[str(word).lower()]
 
 
 class LhbayesWarning(UserWarning):
@@ -240,7 +258,7 @@ OPTIMUM_ONLY = Note(
     "optimum-only",
     "OPTIMUM ONLY. This is no posterior: intervals leave out the uncertainty of the covariances.",
     "For advice, fit again without {}.",
-    Setting("quick", True),
+    Setting("quick", value=True),
 )
 
 

@@ -5,7 +5,9 @@ from difflib import get_close_matches
 
 
 def spell(value: object) -> str:
-    """A value as a user would type it."""
+    """A value as a user would type it, or dots for one that the user is to choose."""
+    if value is None:
+        return "..."
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 

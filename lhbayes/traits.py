@@ -8,17 +8,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lhbayes.notes import Term
+
 Link = Literal["log", "logit", "identity", "survival"]
 
 # M = 4.3 / max_age (Kenchington 2014), which Horswill et al. 2019 use to turn longevity into survival.
 LONGEVITY_CONSTANT = 4.3
-# M = 5.4 / max_age (Hamel & Cope 2022), which assessments use.
-HAMEL_COPE = 5.4
+
 # The classes of fishes that bear few young.
 CARTILAGINOUS = ("Elasmobranchii", "Holocephali")
 # The traits whose difference between the sexes is measured.
 DIMORPHIC = ("linf", "k", "length_maturity", "age_maturity", "max_age")
-LENGTH_WORDS = {"TL": "total length", "FL": "fork length", "SL": "standard length", "WD": "disc width"}
+LENGTH_TRAITS = ("linf", "lmax", "length_maturity")
 # A fish's condition is its weight at this share of its maximum length.
 REFERENCE_SHARE = 0.5
 
@@ -32,7 +33,7 @@ DEFINITIONS = {
     "t0": "The age at which that curve reaches a length of zero.",
     "age_maturity": "The age at which half of the fish are mature.",
     "length_maturity": "The length at which half of the fish are mature.",
-    "fmsy": "The fishing mortality of fully selected fish that gives the greatest lasting yield.",
+    "fmsy": "The fishing mortality of fully selected fish that gives maximum sustainable yield (MSY).",
     "fmsy_over_m": "That fishing mortality, as a multiple of natural mortality.",
     "r": "The yearly rate at which a very small, unfished stock would grow.",
     "sigma_r": "The SD of log recruitment about the stock-recruit curve.",
@@ -61,6 +62,53 @@ POINTS = {
     "fmax": "F at the most yield per recruit",
     "fcrash": "F at collapse",
     "r": "Growth rate of a small stock",
+}
+
+
+class Sex(Term):
+    """Whose traits these are. In a table of records, an empty cell stands for both sexes."""
+
+    FEMALE = "female"
+    MALE = "male"
+    BOTH = "both"
+
+    @property
+    def sign(self) -> int:
+        """Differences between the sexes are females' values less males'."""
+        return {Sex.FEMALE: 1, Sex.MALE: -1, Sex.BOTH: 0}[self]
+
+    @property
+    def plural(self) -> str:
+        return "both sexes" if self is Sex.BOTH else f"{self}s"
+
+
+class LengthType(Term):
+    """How a fish's length was measured. Where that is not known, its place is taken by ""."""
+
+    TL = "TL"
+    FL = "FL"
+    SL = "SL"
+    WD = "WD"
+    PCL = "PCL"
+    LJFL = "LJFL"
+    EFL = "EFL"
+    CFL = "CFL"
+    PAFL = "PAFL"
+    OTHER = "OT"
+    # As in FishBase and the atlas: total length, but disc width for the rays that are measured so.
+    USUAL = "TL or WD"
+
+    @property
+    def words(self) -> str:
+        return CONVERTIBLE.get(self, f"{self} length")
+
+
+# The kinds of length between which the atlas has ratios.
+CONVERTIBLE = {
+    LengthType.TL: "total length",
+    LengthType.FL: "fork length",
+    LengthType.SL: "standard length",
+    LengthType.WD: "disc width",
 }
 
 
@@ -115,6 +163,11 @@ class Trait:
         if self.link == "survival":
             return LONGEVITY_CONSTANT / np.logaddexp(0, -z)
         return z
+
+
+def with_declared(traits: Iterable[Trait]) -> dict[str, Trait]:
+    """Every trait by name, with these in the place of any namesakes."""
+    return PREDICTED_TRAITS | {trait.name: trait for trait in traits}
 
 
 def link_variance(trait: Trait, values: ArrayLike, se: ArrayLike) -> NDArray[np.float64]:
@@ -181,7 +234,7 @@ PREDICTED_TRAITS = TRAITS | FURTHER_TRAITS
 
 
 def unit_of(name: str, declared: Sequence[Trait] = ()) -> str:
-    known = PREDICTED_TRAITS | {trait.name: trait for trait in declared}
+    known = with_declared(declared)
     return known[name].unit if name in known else {"alpha": "recruits per ssb", "beta": "ssb"}[name]
 
 

@@ -18,6 +18,15 @@ settings.register_profile("quick", derandomize=True, max_examples=25, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """A test is slow if it needs a long fit or the browser, as a fixture or by a fixture's name."""
+    for item in items:
+        parameters = getattr(getattr(item, "callspec", None), "params", {}).values()
+        needs = {*item.fixturenames, *(each for each in parameters if isinstance(each, str))}
+        if needs & {"taxonomic_fit", "stock_fit", "tuna_fit", "browser"}:
+            item.add_marker(pytest.mark.slow)
+
+
 def unavailable(reason):
     """Skip, except in CI, where nothing may be missing."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)

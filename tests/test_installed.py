@@ -29,6 +29,7 @@ def install(source, folder):
     }
 
 
+@pytest.mark.slow
 def test_the_demo_and_the_atlas_work_from_a_wheel_with_no_network(tmp_path):
     python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     install(next(tmp_path.glob("*.whl")), tmp_path / "site")

@@ -20,7 +20,6 @@ from lhbayes.settings import priors, spec
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", DATA / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SLOW = ("demo", "run", "validate", "serve", "compare", "data fetch", "check fishbase", "impute tuna")
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 def blocks(page, language):
@@ -74,7 +73,7 @@ def test_every_key_of_a_run_file_is_described_and_its_examples_are_valid():
     )
     kinds = [*vars(spec).values(), *vars(priors).values()]
     sections = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, spec.Section)]
-    sections.remove(spec.Extension)  # Only a fit writes this.
+    sections = set(sections) - {spec.Extension, spec.OwnTrait}  # Only a fit writes these.
     keys = {key for kind in sections for key in kind.model_fields}
     assert [key for key in keys if not re.search(rf"[`\[]{key}[`\].]", text)] == []
     for block in blocks(ROOT / "docs/run-files.md", "toml"):
@@ -100,12 +99,14 @@ def test_links_lead_somewhere(page):
     ("name", "words"),
     [("tuna", "Converged."), ("albacore", "steepness"), ("tuna_experiments", "with three traits")],
 )
+@pytest.mark.slow
 def test_examples(name, words, real_data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
     assert words in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_survey_of_one_stock_moves_it_its_sisters_and_its_correlated_traits(real_data):
     done = runpy.run_path(str(ROOT / "examples/tuna_survey.py"), run_name="__main__")
     assert done["after"].converged

@@ -1,14 +1,13 @@
 """Values that the user puts in place of a prediction's, as draws."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lhbayes.notes import InputError, warn
-from lhbayes.phrases import suggest
+from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.population.recruitment import Array
+from lhbayes.tables.local_values import LocalValue, by_trait, read_value
 from lhbayes.traits import PREDICTED_TRAITS, Trait
 
 Assumed = Mapping[str, Any] | Sequence[str]
@@ -26,7 +25,6 @@ _NAMES = (
     "t0",
 )
 ASSUMABLE = {name: PREDICTED_TRAITS[name] for name in _NAMES}
-_ALIASES = {alias: trait.name for trait in ASSUMABLE.values() for alias in (trait.name, *trait.aliases)}
 
 
 def scatter(trait: Trait, mean: float, sd: float, size: int, rng: np.random.Generator) -> Array:
@@ -46,60 +44,65 @@ def scatter(trait: Trait, mean: float, sd: float, size: int, rng: np.random.Gene
     return low + (high - low) * np.clip(rng.beta(total * share, total * (1 - share), size), 1e-9, 1 - 1e-9)
 
 
-def read_assumed(assume: Assumed, size: int, rng: np.random.Generator) -> dict[str, tuple[Array, str, str]]:
-    """Each assumed trait's draws, their origin, and the assumption as --assume takes it."""
-    if isinstance(assume, Mapping):
-        pairs = list(assume.items())
-    else:
-        pairs = [text.partition("=")[::2] for text in ([assume] if isinstance(assume, str) else assume)]
+class Assumption(NamedTuple):
+    """``written`` is as the command line takes it."""
+
+    draws: Array
+    origin: str
+    written: str
+
+
+def read_assumed(assume: Assumed, size: int, rng: np.random.Generator) -> dict[str, Assumption]:
     found = {}
-    for word, value in pairs:
-        if (name := _ALIASES.get(word.strip().lower())) is None:
-            raise InputError(
-                f'"{word}" is not a trait that can be assumed. {suggest(word.lower(), ASSUMABLE)}'
-            )
-        if name in found:
-            raise InputError(f"{name} is assumed twice. Give it once.")
-        found[name] = _draws(ASSUMABLE[name], value, size, rng)
+    for trait, value in by_trait(assume, list(ASSUMABLE.values()), "assumed"):
+        if trait.name in found:
+            raise InputError(f"{trait.name} is assumed twice. Give it once.")
+        found[trait.name] = _assumption(trait, *_values_and_sd(trait, value), size, rng)
     return found
 
 
-def _draws(trait: Trait, value: Any, size: int, rng: np.random.Generator) -> tuple[Array, str, str]:
-    paired = isinstance(value, str | tuple)
+def _values_and_sd(trait: Trait, value: Any) -> tuple[Array, float]:
+    if isinstance(value, str):
+        mean, cv, length = read_value(trait, value)
+        if length:
+            text = f"An assumed {trait.name} is not converted, so it takes no kind of length."
+            raise InputError(text, "Use {} to convert it.", Setting("given", {trait.name: value}))
+        return np.array([mean]), cv * abs(mean)
     try:
-        numbers = np.array(
-            re.split(r"(?i)[,\s]\s*cv\s*=", value) if isinstance(value, str) else value, dtype=float, ndmin=1
-        )
+        numbers = np.array(value, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         numbers = np.empty(0)
+    paired = isinstance(value, tuple)
     if (
         numbers.ndim != 1
         or not numbers.size
         or not np.isfinite(numbers).all()
         or (paired and numbers.size > 2)
     ):
-        raise InputError(f"The assumed {trait.name} cannot be read. Write {trait.name}=VALUE or MEAN,cv=CV.")
-    values, sd = (numbers[:1], numbers[1]) if paired and numbers.size == 2 else (numbers, 0.0)
-    if isinstance(value, str):
-        sd *= abs(values[0])
+        raise InputError(
+            f"The assumed {trait.name} cannot be read. Give a value, (mean, SD) or an array of draws."
+        )
+    return (numbers[:1], numbers[1]) if paired and numbers.size == 2 else (numbers, 0.0)
+
+
+def _assumption(trait: Trait, values: Array, sd: float, size: int, rng: np.random.Generator) -> Assumption:
     low, high = trait.support
     on_edge = values == {"steepness": 1, "sigma_r": 0}.get(trait.name, np.nan)
     if sd < 0 or not (((values > low) & (values < high)) | on_edge).all():
-        limits = f"above {low:g}" + f" and below {high:g}" * bool(np.isfinite(high))
+        limits = f"above {low:g}" + (f" and below {high:g}" if np.isfinite(high) else "")
         raise InputError(
             f"The assumed {trait.name} is impossible. Give a value {limits}, and no negative spread."
         )
     centre, (low, high) = float(np.median(values)), trait.plausible
     if not (low <= centre <= high or on_edge.all()):
-        warn(
-            f"The assumed {trait.name}, {centre:g}, is outside the usual {low:g} to {high:g}. Check its unit."
-        )
+        text = f"The assumed {trait.name}, {centre:g}, is outside the usual {low:g} to {high:g}."
+        warn(Note("implausible-value", text, "Check its unit."))
     if values.size > 1:
-        return (
+        return Assumption(
             values if values.size == size else rng.choice(values, size),
             "assumed, as draws",
             f"{trait.name}=DRAWS",
         )
     origin = f"assumed, {centre:g} with SD {sd:g}" if sd else f"assumed, exactly {centre:g}"
-    written = f"{trait.name}={centre:.12g}" + (f",cv={sd / abs(centre):.12g}" if sd and centre else "")
-    return scatter(trait, centre, sd, size, rng), origin, written
+    written = str(LocalValue(trait, centre, sd / abs(centre) if centre else 0))
+    return Assumption(scatter(trait, centre, sd, size, rng), origin, written)

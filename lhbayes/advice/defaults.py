@@ -1,25 +1,24 @@
 """A whole life history from whatever a prediction has, with the origin of everything that was added."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lhbayes.advice.assumptions import ASSUMABLE, Assumed, read_assumed, scatter
-from lhbayes.notes import InputError, warn
-from lhbayes.population.mortality import from_growth
+from lhbayes.notes import InputError, Note, Setting, warn
+from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE_LOG_SD
 from lhbayes.population.productivity import productivity
 from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
 from lhbayes.population.schedules import age_at_length
-from lhbayes.prediction.atlas import shipped_atlas
-from lhbayes.prediction.prediction import Prediction, Request, flags
-from lhbayes.traits import CARTILAGINOUS, HAMEL_COPE, TRAITS
+from lhbayes.prediction.prediction import AssumedOrigin, Origin, Prediction, Provenance, changed
+from lhbayes.prediction.stepwise import SHARKS
+from lhbayes.taxa.fishes import shipped_fishes
+from lhbayes.traits import CARTILAGINOUS, TRAITS
 
-NOT_CONVERGED = (
-    "NOT CONVERGED: these numbers come from a fit that did not converge. Do not use them for advice."
-)
 _DRAWS = 2000
+_SOME_LINF = Setting("assume", {"linf": 120})
 _RATES = ("r", "fmsy", "fmsy_over_m", "generation_time")
 _PRODUCTIVITY = (*_RATES, "masps", "m_over_k")
 # What would contradict an assumed trait, or hide it from the model, and is therefore worked out afresh.
@@ -36,7 +35,7 @@ _DISPLACES = {
     "rho_r": ("tau_r",),
 }
 
-DOUBTFUL = "Doubtful:"
+
 # Only 8% of fish then live to mature. Nearly all of the atlas's species lie below.
 _MOST_M_TIMES_MATURITY = 2.5
 
@@ -68,7 +67,7 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
             pd.DataFrame(index=range(_DRAWS)),
             "the assumed fish",
             source="assumed traits",
-            _request=Request(flags(seed=(seed, 0))),
+            _provenance=Provenance(settings=changed(seed=(seed, 0))),
         )
     if not isinstance(prediction, Prediction):
         raise InputError("Give a Prediction, from lhbayes.predict, lhbayes.stepwise or lhbayes.fill_traits.")
@@ -77,35 +76,30 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
     rng = np.random.default_rng([seed, 1])
     x = {name: table[name].to_numpy(dtype=float) for name in table}
     origins = dict(prediction.origins)
-    notes = [note for note in prediction.notes if not note.startswith(DOUBTFUL)]
+    notes = [note for note in prediction.notes if note.code != "reckless-advice"]
     assumed = read_assumed(assume, len(table), rng)
     for name in assumed:
         for other in _DISPLACES.get(name, ()):
             x.pop(other, None)
     for name, (values, origin, _) in assumed.items():
-        x[name], origins[name] = values, origin
+        x[name], origins[name] = values, AssumedOrigin(origin)
     _check(x, prediction.taxon)
     new = _fill(x, len(table), rng, notes, prediction)
     if "fmsy" in table and "fmsy" not in x and ((x["steepness"] > 0.2) & (x["steepness"] < 1)).all():
         rates = productivity(x, spawns_once=prediction.spawns_once, selectivity=prediction.selectivity)
-        x, new = x | rates, new | dict.fromkeys(rates, "derived")
-    for doubt in doubts(x, origins | new, prediction):
-        notes.append(doubt)
-        if doubt not in prediction.notes:
-            warn(doubt)
-    if not prediction.converged and not any("NOT CONVERGED" in note for note in notes):
-        notes.insert(0, NOT_CONVERGED)
-    request = prediction._request
-    kept = [each for each in request.assumed if each.partition("=")[0] not in assumed]
-    request = replace(request, assumed=(*kept, *(written for *_, written in assumed.values())))
+        x, new = x | rates, new | dict.fromkeys(rates, Origin.DERIVED)
+    kept = {name: text for name, text in prediction._provenance.assumed.items() if name not in assumed}
+    written = kept | {name: each.written for name, each in assumed.items()}
+    doubts = list(_doubts(x, origins | new, prediction))
+    warn(*(doubt for doubt in doubts if doubt not in prediction.notes))
     return replace(
         prediction,
-        _request=request,
+        _provenance=replace(prediction._provenance, assumed=written),
         _samples=pd.DataFrame(x),
         n_obs={name: n for name, n in prediction.n_obs.items() if name not in (*new, *assumed)},
         origins={name: origin for name, origin in (origins | new).items() if name in x},
         units={**prediction.units, "t0": "years"},
-        notes=tuple(notes),
+        notes=(*notes, *doubts),
     )
 
 
@@ -118,7 +112,7 @@ def _check(x: dict[str, Array], taxon: str) -> None:
 
 
 def _fill(
-    x: dict[str, Array], size: int, rng: np.random.Generator, notes: list[str], prediction: Prediction
+    x: dict[str, Array], size: int, rng: np.random.Generator, notes: list[Note], prediction: Prediction
 ) -> dict[str, str]:
     """Add to ``x`` in place, and return the origins of what was added."""
     origins = {}
@@ -132,19 +126,17 @@ def _fill(
         add("k", 3.15 * x["linf"] ** -0.64, "3.15 linf^-0.64, without that relation's error")
     if "k" not in x:
         raise InputError(
-            "There is neither k nor linf to describe growth. Assume one, as in --assume linf=120."
+            "There is neither k nor linf to describe growth.", "Assume one, as in {}.", _SOME_LINF
         )
     if "survival" in x:
         add("m", -np.log(x["survival"]), "-ln(survival)")
     if "max_age" in x:
-        add(
-            "m",
-            HAMEL_COPE / x["max_age"] * rng.lognormal(0, 0.31, size),
-            "5.4 / max_age, log SD 0.31 (Hamel & Cope 2022)",
-        )
+        rule = ESTIMATORS["hamel-cope"]
+        scatter_about_it = rng.lognormal(0, HAMEL_COPE_LOG_SD, size)
+        add("m", rule(x) * scatter_about_it, f"{rule.formula}, log SD {HAMEL_COPE_LOG_SD} ({rule.source})")
     if "linf" in x:
-        origin = "4.118 k^0.73 linf^-0.33 (Then et al. 2015), without that relation's error"
-        add("m", from_growth(x["k"], x["linf"]), origin)
+        rule = ESTIMATORS["then-growth"]
+        add("m", rule(x), f"{rule.formula} ({rule.source}), without that relation's error")
         if "age_maturity" in x:
             grown = np.maximum(-np.expm1(-x["k"] * (x["age_maturity"] - x["t0"])), 1e-3)
             add("length_maturity", x["linf"] * grown, "length at age_maturity")
@@ -155,7 +147,7 @@ def _fill(
             add("age_maturity", age_at_length(length, x["linf"], x["k"], x["t0"]), origin)
     if lacking := [name for name in ("m", "age_maturity") if name not in x]:
         raise InputError(
-            f"Nothing gives {' or '.join(lacking)}. Assume a value, or assume linf, as in --assume linf=120."
+            f"Nothing gives {' or '.join(lacking)}.", "Assume a value, or assume linf, as in {}.", _SOME_LINF
         )
     if "steepness" not in x:
         mean, sd, origin = _default_steepness(prediction)
@@ -168,14 +160,14 @@ def _fill(
 
 def _default_steepness(prediction: Prediction) -> tuple[float, float, str]:
     """The mean, SD and origin. Sharks' steepness is half that of bony fishes, so the class is looked up."""
-    found = class_of(prediction)
+    found = _class_of(prediction)
     if found in CARTILAGINOUS:
         return 0.36, 0.20, "default for sharks and their relatives, 0.36 with SD 0.2 (Thorson 2020)"
     doubt = "" if found else "; far too high for sharks"
     return 0.74, 0.23, f"default for bony fishes, 0.74 with SD 0.23 (Thorson 2020){doubt}"
 
 
-def below_linf(length_maturity: Array, linf: Array, notes: list[str]) -> Array:
+def below_linf(length_maturity: Array, linf: Array, notes: list[Note]) -> Array:
     """Length at maturity, lowered where the fish would never reach it."""
     never = length_maturity >= linf
     if never.mean() > 0.5:
@@ -183,63 +175,64 @@ def below_linf(length_maturity: Array, linf: Array, notes: list[str]) -> Array:
             "length_maturity exceeds linf in most draws. Check that both are total lengths in cm."
         )
     if never.any():
-        notes.append(
-            f"In {never.sum()} of {len(linf)} draws length_maturity reached linf and was set to 0.95 linf."
-        )
+        text = f"In {never.sum()} of {len(linf)} draws length_maturity reached linf and was set to 0.95 linf."
+        notes.append(Note("draws-changed", text, "Check both."))
     return np.where(never, 0.95 * linf, length_maturity)
 
 
-def origin_notes(prediction: Prediction, names: Iterable[str]) -> list[str]:
+def origin_notes(prediction: Prediction, names: Iterable[str]) -> list[Note]:
     """The prediction's notes, and where each of these traits came from if not from the source itself."""
     origins = [(name, prediction.origins.get(name, prediction.source)) for name in names]
     return [
         *prediction.notes,
         *(
-            f"{name}: {origin}."
+            Note("trait-origin", f"{name}: {origin}.")
             for name, origin in origins
-            if origin not in (prediction.source, "derived", "litters")
+            if origin not in (prediction.source, Origin.DERIVED, Origin.LITTERS)
         ),
     ]
 
 
-def class_of(prediction: Prediction) -> str:
+def _class_of(prediction: Prediction) -> str:
     """The class under which the atlas has the first word of the name, or else ""."""
-    if prediction.query == "Shark":
+    if prediction.query == SHARKS:
         return CARTILAGINOUS[0]
-    try:
-        atlas = shipped_atlas()
-    except InputError:
-        return ""
+    fishes = shipped_fishes()
     for name in (prediction.query, prediction.taxon):
-        word = name.strip().partition(" ")[0].capitalize()
-        if word in atlas.names:
-            return atlas.names[atlas.lineage(atlas.names.index(word))[-1]]
+        if nodes := fishes.find(name.strip().partition(" ")[0].lower()):
+            return fishes.names[fishes.ancestors(nodes[0])[-1]]
     return ""
 
 
-def doubts(x: dict[str, Array], origins: dict[str, str], prediction: Prediction) -> list[str]:
-    """``x`` and ``origins`` are those of ``prediction`` once its gaps are filled."""
-    found = []
+def _doubts(x: dict[str, Array], origins: dict[str, str], prediction: Prediction) -> Iterator[Note]:
+    """Life histories that can be computed with, but would give reckless advice. ``x`` has no gaps left."""
     if (lost := np.median(x["m"] * x["age_maturity"])) > _MOST_M_TIMES_MATURITY:
-        found.append(
-            f"with m of {np.median(x['m']):.2g} and maturity at {np.median(x['age_maturity']):.3g} years, "
-            f"only {np.exp(-lost):.1%} of unfished recruits would mature. If m is too high, so is every F. "
-            "Give a local m or max_age."
+        yield Note(
+            "reckless-advice",
+            f"Doubtful: with m of {np.median(x['m']):.2g} and maturity at {np.median(x['age_maturity']):.3g} "
+            f"years, only {np.exp(-lost):.1%} of unfished recruits would mature. If m is too high, so is "
+            "every F.",
+            "Give a local m or max_age.",
         )
-    steepness = np.median(x["steepness"])
-    if (
-        origins.get("steepness") == "extrapolated"
-        and steepness > 0.5
-        and class_of(prediction) in CARTILAGINOUS
-    ):
-        found.append(
-            f"a steepness of {steepness:.2f} is high for a fish with few young; Thorson (2020) gives 0.36 "
-            "for two orders of sharks. F at MSY and r may be far too high. Assume a steepness."
+    steepness, extrapolated = np.median(x["steepness"]), origins.get("steepness") == Origin.EXTRAPOLATED
+    if extrapolated and steepness > 0.5 and _class_of(prediction) in CARTILAGINOUS:
+        yield Note(
+            "reckless-advice",
+            f"Doubtful: a steepness of {steepness:.2f} is high for a fish with few young; Thorson (2020) "
+            "gives "
+            "0.36 for two orders of sharks. F at MSY and r may be far too high.",
+            "Assume a steepness, as in {}.",
+            Setting("assume", {"steepness": 0.36}),
         )
-    assumed = any(origins.get(name, "").startswith("assumed") for name in ("linf", "length_maturity"))
-    if assumed and "linf" in x and (share := (x["length_maturity"] >= x["linf"]).mean()) > 0.1:
-        found.append(
-            f"length_maturity exceeds linf in {share:.0%} of draws, because an assumed value informs no "
-            "other trait. Assume both, or use --given."
+    lengths_assumed = any(
+        isinstance(origins.get(name), AssumedOrigin) for name in ("linf", "length_maturity")
+    )
+    if lengths_assumed and "linf" in x and (share := (x["length_maturity"] >= x["linf"]).mean()) > 0.1:
+        yield Note(
+            "reckless-advice",
+            f"Doubtful: length_maturity exceeds linf in {share:.0%} of draws, because an assumed value "
+            "informs "
+            "no other trait.",
+            "Assume both, or use {}.",
+            Setting("given"),
         )
-    return [f"{DOUBTFUL} {doubt}" for doubt in found]

@@ -1,4 +1,4 @@
-"""Reference points in each draw, their intervals and curves, and the traits that they hang on."""
+"""Reference points in each draw, their intervals and curves, and the traits that they depend on most."""
 
 from dataclasses import dataclass
 
@@ -8,17 +8,19 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm, rankdata
 
 from lhbayes.advice.stock_model import LengthWeight, StockModel, make_stock_model
-from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError
+from lhbayes.intervals import check_interval, credible_interval
+from lhbayes.notes import InputError, Note, Setting, ordered
 from lhbayes.phrases import suggest
 from lhbayes.population.equilibrium import HIGHEST_F, Stock, solve_points
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import ByAge
-from lhbayes.prediction.prediction import THORSON, Prediction
+from lhbayes.prediction.prediction import Origin, Prediction
 
-ONLY_MATURE = (
-    "Only mature fish are taken to be caught. If your fishery takes younger ones, set its selectivity, or F "
-    "at MSY will be too high."
+_ONLY_MATURE = Note(
+    "mature-selectivity",
+    "Only mature fish are taken to be caught. If younger ones are too, F at MSY is too high.",
+    "Describe your fishery with {}.",
+    Setting("selectivity"),
 )
 _MEASURABLE = ("linf", "k", "t0", "m", "max_age", "age_maturity", "length_maturity", "steepness")
 _UNITS = {
@@ -35,17 +37,13 @@ def _is_rate(name: str) -> bool:
     return name == "r" or name.startswith("f")
 
 
-def _quantiles(values: Array, probabilities: tuple[float, ...]) -> Array:
-    return np.quantile(values, probabilities, axis=-1, method="inverted_cdf")
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class ReferencePoints:
     """Reference points for each draw of ``prediction``. ``notes`` name every default and caution."""
 
     _model: StockModel
     _points: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def prediction(self) -> Prediction:
@@ -57,23 +55,22 @@ class ReferencePoints:
         return self._points.copy()
 
     def summary(self, *, interval: float = 0.95) -> pd.DataFrame:
-        """Each point's median and interval, and the share of draws in which it ``exists``.
+        """Each point's median and credible interval, and the share of draws in which it ``exists``.
 
         An F that does not exist ranks above all others, and a quantile that falls there is NaN. MSY and the
         biomass and SPR that go with it are summarised over the draws that have them.
         """
-        low, high = check_interval(interval)
+        check_interval(interval)
         rows = []
         for name, column in self._points.items():
             values = (column.fillna(np.inf) if _is_rate(name) else column.dropna()).to_numpy()
-            found = _quantiles(values, (0.5, low, high)) if len(values) else np.full(3, np.nan)
-            found[np.isinf(found)] = np.nan
+            found = credible_interval(values, interval) if len(values) else np.full(3, np.nan)
             rows.append((name, _UNITS.get(name, "per year"), *found, column.notna().mean()))
         return pd.DataFrame(rows, columns=["trait", "unit", "median", "lower", "upper", "exists"])
 
     def curves(self, f: ArrayLike | None = None, *, interval: float = 0.95) -> pd.DataFrame:
         """SPR, yield over B0 and B over B0 at equilibrium, for each ``f`` or over a range that suits."""
-        low, high = check_interval(interval)
+        check_interval(interval)
         if f is None:
             scale = self._points.filter(regex="^fspr|^f01").median().max()
             f = np.linspace(0, float(f"{min(4 * scale, HIGHEST_F) if scale > 0 else 2:.1g}"), 41)
@@ -89,7 +86,7 @@ class ReferencePoints:
 
         tables = []
         for name, values in self._model.each(along).items():
-            median, lower, upper = _quantiles(values, (0.5, low, high))
+            median, lower, upper = credible_interval(values, interval, axis=-1)
             tables.append(
                 pd.DataFrame({"trait": name, "f": rates, "median": median, "lower": lower, "upper": upper})
             )
@@ -136,7 +133,7 @@ def reference_points(
     steps_per_year: int | None = None,
     seed: int = 0,
 ) -> ReferencePoints:
-    """MSY and per-recruit reference points from an age-structured equilibrium, in every draw.
+    """Maximum sustainable yield (MSY) and per-recruit reference points, from an age-structured model.
 
     At the defaults, F at MSY and r are those of ``predict``. Traits that are lacking come from
     ``fill_traits``.
@@ -194,11 +191,15 @@ def reference_points(
     notes = list(model.notes)
     rates = points.filter(regex="^f(?!msy_)")
     if absent := [f"{name} in {n} of {len(points)} draws" for name, n in rates.isna().sum().items() if n]:
-        notes.append(f"Points that no F up to {HIGHEST_F:g} reaches: {', '.join(absent)}.")
-    if (low := (points["spr_msy"] < 0.2).mean()) > 0.5:
-        notes.append(f"In {low:.0%} of draws fmsy leaves an SPR under 0.2, so it rests on high steepness.")
-    if THORSON in (model.prediction.origins.get(name) for name in ("fmsy", "r")):
         notes.append(
-            "fmsy and r here come from this model, and differ from the prediction's, which are Thorson's."
+            Note("missing-points", f"Points that no F up to {HIGHEST_F:g} reaches: {', '.join(absent)}.")
         )
-    return ReferencePoints(model, points, tuple(notes))
+    if (low := (points["spr_msy"] < 0.2).mean()) > 0.5:
+        text = f"In {low:.0%} of draws fmsy leaves an SPR under 0.2, so it rests on high steepness."
+        notes.append(Note("low-spr", text, "Compare it with the F at the target SPR."))
+    if Origin.THORSON in (model.prediction.origins.get(name) for name in ("fmsy", "r")):
+        text = "fmsy and r here come from this model, and differ from the prediction's, which are Thorson's."
+        notes.append(Note("stock-model", text))
+    if model.structure.selectivity.form == "maturity" and not model.structure.spawns_once:
+        notes.append(_ONLY_MATURE)
+    return ReferencePoints(model, points, ordered(notes))

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.stats import norm
 
-from lhbayes.advice.defaults import NOT_CONVERGED, origin_notes
-from lhbayes.notes import InputError, warn
-from lhbayes.phrases import suggest
+from lhbayes.advice.defaults import origin_notes
+from lhbayes.intervals import quantiles
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.population.recruitment import Array
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.traits import PREDICTED_TRAITS, Trait
@@ -52,19 +52,12 @@ def joint_prior(
     import pytensor.tensor as pt
 
     table = prediction.draws()
-    names = (
-        [n for n in _USUAL if n in table]
-        if traits is None
-        else [traits]
-        if isinstance(traits, str)
-        else traits
-    )
-    for name in names:
-        if name not in table:
-            raise InputError(f'This prediction has no trait "{name}". {suggest(name, table)}')
+    usual = [name for name in _USUAL if name in table]
+    names = usual if traits is None else [traits] if isinstance(traits, str) else traits
+    prediction._require(names)
     if pm.Model.get_context(error_if_none=False) is None:
         raise InputError("Call joint_prior inside your model: with pm.Model(): ...")
-    notes = origin_notes(prediction, names) + [NOT_CONVERGED] * (not prediction.converged)
+    notes = origin_notes(prediction, names)
     free = [
         _trait(name, table[name].to_numpy())
         for name in dict.fromkeys(names)
@@ -85,8 +78,7 @@ def joint_prior(
             links = {"log": pt.exp(joint[i]), "logit": low + (high - low) * pt.sigmoid(joint[i])}
             values[trait.name] = links.get(trait.link, joint[i])
             notes += _misfit(trait, table[trait.name].to_numpy(), norm(mean[i], sd[i]))
-    for note in dict.fromkeys(notes):
-        warn(note)
+    warn(*notes)
     return {name: pm.Deterministic(prefix + name, value) for name, value in values.items()}
 
 
@@ -100,7 +92,7 @@ def _trait(name: str, values: Array) -> Trait:
     return trait
 
 
-def _misfit(trait: Trait, values: Array, normal: Any) -> list[str]:
+def _misfit(trait: Trait, values: Array, normal: Any) -> list[Note]:
     return misfit(
         trait.name, values, lambda x: normal.cdf(trait.to_link(x)), lambda q: trait.from_link(normal.ppf(q))
     )
@@ -117,7 +109,7 @@ def log_normal(values: Array, *, upper: bool = False) -> tuple[float, float, Any
     """
     shares = np.array([0.9, 0.975] if upper else [0.025, 0.1, 0.9, 0.975])
     median, scores = float(np.median(values)), stats.norm.ppf(shares)
-    sd = float(scores @ np.log(np.quantile(values, shares) / median) / (scores @ scores))
+    sd = float(scores @ np.log(quantiles(values, shares) / median) / (scores @ scores))
     sd = sd or float(np.log(values).std())
     return median, sd, stats.lognorm(sd, scale=median)
 
@@ -125,7 +117,7 @@ def log_normal(values: Array, *, upper: bool = False) -> tuple[float, float, Any
 def beta(values: Array, low: float, high: float) -> Any:
     """The beta distribution between these bounds that comes nearest to the draws' quantiles."""
     shares, tolerances = np.array(list(_TOLERANCES.items())).T
-    points = (np.quantile(values, shares) - low) / (high - low)
+    points = (quantiles(values, shares) - low) / (high - low)
     mean, variance = (values.mean() - low) / (high - low), values.var() / (high - low) ** 2
     start = max(mean * (1 - mean) / variance - 1, 0.1) * np.array([mean, 1 - mean])
     best = optimize.least_squares(
@@ -134,20 +126,27 @@ def beta(values: Array, low: float, high: float) -> Any:
     return stats.beta(*np.exp(best.x), loc=low, scale=high - low)
 
 
-def misfit(name: str, values: Array, cdf: Any, quantile: Any) -> list[str]:
+def misfit(name: str, values: Array, cdf: Any, quantile: Any) -> list[Note]:
     """A note if the prior puts too much or too little below one of the draws' quantiles, beyond chance."""
     shares, tolerances = np.array(list(_TOLERANCES.items())).T
     chance = 2 * np.sqrt(shares * (1 - shares) / len(values))
-    if (abs(cdf(np.quantile(values, shares)) - shares) <= tolerances + chance).all():
+    if (abs(cdf(quantiles(values, shares)) - shares) <= tolerances + chance).all():
         return []
-    prior, draws = (", ".join(f"{q:.3g}" for q in x) for x in (quantile(_TAILS), np.quantile(values, _TAILS)))
-    return [f"The prior fits {name} badly: its 2.5, 50 and 97.5% points are {prior}; the draws have {draws}."]
+    prior, draws = (", ".join(f"{q:.3g}" for q in x) for x in (quantile(_TAILS), quantiles(values, _TAILS)))
+    text = f"The prior fits {name} badly: its 2.5, 50 and 97.5% points are {prior}; the draws have {draws}."
+    return [Note("prior-misfit", text, "Try the draws' own limits as fixed values too.")]
 
 
-def lost_correlations(traits: Mapping[str, Array]) -> list[str]:
+def lost_correlations(traits: Mapping[str, Array]) -> list[Note]:
     """A note that separate priors are independent, with the strongest rank correlations that this drops."""
     names = [name for name, values in traits.items() if varies(values)]
     pairs = [(stats.spearmanr(traits[a], traits[b]).statistic, a, b) for a, b in combinations(names, 2)]
     strongest = sorted((pair for pair in pairs if abs(pair[0]) >= 0.2), key=lambda pair: -abs(pair[0]))[:4]
     listed = "; ".join(f"{a} with {b} {rho:+.2f}" for rho, a, b in strongest) or "none reaches 0.2"
-    return [f"These priors are independent, so they lose the correlations between traits ({listed})."]
+    text = f"These priors are independent, so they lose the correlations between traits ({listed})."
+    return [Note("lost-correlations", text)]
+
+
+def setup(text: str) -> Note:
+    """A note on how to read an export, or to set up its target."""
+    return Note("export-setting", text)

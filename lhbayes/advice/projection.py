@@ -7,8 +7,8 @@ import pandas as pd
 
 from lhbayes.advice.defaults import origin_notes
 from lhbayes.advice.points import ReferencePoints
-from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, warn
+from lhbayes.intervals import check_interval, credible_interval
+from lhbayes.notes import InputError, Note, ordered, warn
 from lhbayes.population.equilibrium import HIGHEST_F, Stock
 from lhbayes.population.projection import recruitment_multipliers, simulate
 from lhbayes.population.recruitment import Array
@@ -54,7 +54,7 @@ def project(
     """
     if not isinstance(points, ReferencePoints):
         raise InputError("Give the result of lhbayes.reference_points, whose model the projection uses.")
-    low, high = check_interval(interval)
+    check_interval(interval)
     found, traits = points.draws(), points.prediction.draws()
     known, dying = (found["fmsy"] > 0).to_numpy(), int((found["fmsy"] == 0).sum())
     if known.mean() <= 0.5:
@@ -83,7 +83,7 @@ def project(
 
     paths = points._model.each(run)
     relative = paths["biomass"][:, known] / bmsy[known]
-    median, lower, upper = np.quantile(relative, (0.5, low, high), axis=1)
+    median, lower, upper = credible_interval(relative, interval, axis=1)
     table = pd.DataFrame(
         {
             "year": np.arange(years + 1),
@@ -97,15 +97,16 @@ def project(
     notes = [
         *points.notes,
         *origin_notes(points.prediction, ("sigma_r", "rho_r")),
-        f"Target F: {f:.3g} per year.",
+        Note("stock-model", f"Target F: {f:.3g} per year."),
     ]
     if not known.all():
-        notes.append(
+        text = (
             f"{(~known).sum()} of {len(known)} draws have no B_MSY and are left out. The {dying} of them "
             "that cannot replace themselves count against the probability."
         )
+        notes.append(Note("draws-changed", text, "Check the steepness and the selectivity."))
         warn(notes[-1])
     if not points.prediction.converged:
         table["converged"] = False
-    table.attrs["notes"] = tuple(dict.fromkeys(notes))
+    table.attrs["notes"] = ordered(notes)
     return table

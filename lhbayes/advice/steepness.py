@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.population.recruitment import fecundity_steepness
 from lhbayes.prediction.prediction import Prediction
 
@@ -48,18 +48,13 @@ def steepness_from_fecundity(
     >>> lhbayes.steepness_from_fecundity(albacore, early_survival=1e-7, weight_at_age=[3, 7, 12, 17, 22])
     """
     draws = prediction.draws()
-    if "survival" not in draws and "m" in draws:
-        survival = np.exp(-draws["m"].to_numpy())
-    else:
-        survival = draws["survival"].to_numpy() if "survival" in draws else None
-    lacking = ["survival"] * (survival is None) + [
-        n for n in ("age_maturity", "annual_fecundity") if n not in draws
-    ]
-    if survival is None or lacking:
+    known = draws.assign(survival=np.exp(-draws["m"])) if "survival" not in draws and "m" in draws else draws
+    if lacking := [name for name in ("survival", "age_maturity", "annual_fecundity") if name not in known]:
         raise InputError(
             f"The prediction for {prediction.taxon} lacks {' and '.join(lacking)}. "
             "Predict from a fit that has survival, age at maturity and fecundity."
         )
+    survival = known["survival"].to_numpy()
     early, weights = _numbers("early_survival", early_survival), _numbers("weight_at_age", weight_at_age)
     if early.shape not in ((1,), survival.shape) or (early > 1).any():
         raise InputError(
@@ -88,18 +83,22 @@ def steepness_from_fecundity(
     whose = "an average unfished mature female, so the weights cancel"
     if female_weight is not None:
         whose = f"a female of weight {female_weight:g}"
-    notes = [
+    text = (
         f"Steepness assumes that {np.median(early):.3g} of eggs live to age {recruitment_age}, that "
         f"{female_share:.0%} of recruits are female, and that annual fecundity is that of {whose}."
-    ]
+    )
+    notes = [Note("trait-origin", text)]
     if failing := int((steepness <= 0.2).sum()):
-        notes.append(
+        text = (
             f"In {failing} of {len(draws)} draws steepness is 0.2 or less: the stock could not replace "
-            "itself even unfished. These draws are kept as they are. Check early_survival."
+            "itself even unfished. These draws are kept as they are."
         )
+        notes.append(Note("life-history-doubt", text, "Check early_survival."))
         warn(notes[-1])
     if stale := [name for name in _STALE if name in draws]:
-        notes.append(f"Dropped {', '.join(stale)}, which belonged to the earlier steepness.")
+        notes.append(
+            Note("trait-origin", f"Dropped {', '.join(stale)}, which belonged to the earlier steepness.")
+        )
     return replace(
         prediction,
         _samples=draws.drop(columns=stale).assign(steepness=steepness),

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.advice.defaults import fill_traits, origin_notes
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note
+from lhbayes.phrases import counted
 from lhbayes.population.equilibrium import Stock
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge, Schedule, Structure, steps_for
@@ -23,7 +24,7 @@ class StockModel:
     prediction: Prediction
     traits: dict[str, Array]
     structure: Structure
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def each(self, compute: Callable[[Stock, np.ndarray], dict[str, Array]]) -> dict[str, Array]:
         """``compute`` for every block of draws, gathered along the last axis in the order of the draws."""
@@ -73,18 +74,18 @@ def make_stock_model(
     selected = str(structure.selectivity)
     if filled.spawns_once:
         selected = f"{selected}, on the run of a fish that spawns once"
-    notes.append(
+    text = (
         f"Model: selectivity {selected}; maturity {structure.maturity}; "
         f"mortality {structure.mortality}; weight {weight}; "
-        f"{steps_per_year} step{'s' * (steps_per_year > 1)} a year"
-        + (f"; plus group {plus_group}." if plus_group else ".")
+        f"{counted(steps_per_year, 'step')} a year" + (f"; plus group {plus_group}." if plus_group else ".")
     )
+    notes.append(Note("stock-model", text))
     if not uses_m:
-        notes.append("This mortality replaces m, so the intervals leave out the uncertainty in m.")
+        text = "This mortality replaces m, so the intervals leave out the uncertainty in m."
+        notes.append(Note("stock-model", text))
     if failing := int((traits["steepness"] <= 0.2).sum()):
-        notes.append(
-            f"In {failing} of {len(table)} draws the stock cannot replace itself: fmsy and MSY are 0."
-        )
+        text = f"In {failing} of {len(table)} draws the stock cannot replace itself: fmsy and MSY are 0."
+        notes.append(Note("life-history-doubt", text, "Check the steepness."))
     return StockModel(filled, traits, structure, tuple(notes))
 
 

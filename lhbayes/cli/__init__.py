@@ -13,12 +13,13 @@ from lhbayes.cli.output import say, show_warning
 from lhbayes.notes import InputError, LhbayesWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-fits.register(app)
-predictions.register(app)
-tables.register(app)
-advice.register(app)
-validation.register(app)
-explorer.register(app)
+for command in (
+    *(fits.demo, fits.impute, fits.run, fits.diagnose, predictions.predict, predictions.atlas, tables.check),
+    *(advice.stepwise, advice.refpoints, advice.export),
+    *(validation.validate, validation.loo, validation.compare, explorer.serve),
+):
+    app.command()(command)
+app.add_typer(tables.data, name="data")
 
 
 def _print_version(asked: bool) -> None:
@@ -52,7 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="lhbayes")
         except InputError as error:
-            say(f"error: {error}")
+            say("error: " + "\n".join(note.worded() for note in error.notes))
             sys.exit(2)
         except OSError as error:
             where = f"{os.fsdecode(error.filename)}: " if error.filename else ""

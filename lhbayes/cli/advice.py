@@ -9,33 +9,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli.options import (
-    Assume,
-    Draws,
-    Fit,
-    Given,
-    Group,
-    Length,
-    Lengths,
-    Lmax,
-    LmaxSd,
-    Name,
-    Overwrite,
-    Selectivity,
-    Sex,
-    Spawns,
-    StepwiseM,
-    WeightA,
-    WeightB,
-    choose_source,
-    telling,
-)
-from lhbayes.cli.output import ColumnOption, Format, FormatOption, IntervalOption, SeedOption, print_table
+from lhbayes.cli import options
+from lhbayes.cli.output import Format, print_table, telling
+from lhbayes.notes import InputError, Note
+from lhbayes.traits import LengthType, Sex
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from lhbayes.advice.points import ReferencePoints
+    from lhbayes.prediction.prediction import Prediction
 
 
 class Show(StrEnum):
@@ -50,21 +33,22 @@ _TRAIT_COLUMNS = ["trait", "unit", "median", "lower", "upper", "origin"]
 
 def stepwise(
     group: Annotated[str, typer.Option(help="One of nine families, such as Haemulidae, or Shark.")],
-    lmax: Lmax = None,
-    lmax_sd: LmaxSd = 0.0,
-    lengths: Lengths = None,
-    column: ColumnOption = None,
+    lmax: options.Lmax = None,
+    lmax_sd: options.LmaxSd = 0.0,
+    lengths: options.Lengths = None,
+    column: options.Column = None,
     species: Annotated[str, typer.Option(help="Checked against the genera that the method leaves out.")] = "",
-    stepwise_m: StepwiseM = "published",
+    stepwise_m: options.StepwiseM = "published",
     spr: Annotated[bool, typer.Option("--spr", help="Print SPR against F instead of the traits.")] = False,
-    selectivity: Selectivity = "knife:2",
-    weight_b: WeightB = 3.04,
-    draws: Draws = 5000,
-    form: FormatOption = Format.table,
-    seed: SeedOption = 0,
-    interval: IntervalOption = 0.95,
+    selectivity: options.Selectivity = "knife:2",
+    weight_b: options.WeightB = 3.04,
+    draws: options.Draws = None,
+    form: options.Format = Format.table,
+    seed: options.Seed = 0,
+    interval: options.Interval = 0.95,
 ) -> None:
     """Predict growth, mortality and maturity of a reef fish or shark from its local maximum length."""
+
     with telling() as notes:
         prediction = lhbayes.stepwise(
             group,
@@ -74,45 +58,48 @@ def stepwise(
             columns=column,
             species=species,
             mortality=stepwise_m,
-            draws=draws,
             seed=seed,
+            **({} if draws is None else {"draws": draws}),
         )
         notes += prediction.notes
         if spr:
+            from lhbayes.advice.defaults import origin_notes
+
             points = lhbayes.reference_points(
                 prediction, selectivity=selectivity, maturity="knife", length_weight=(0.01, weight_b)
             )
-            notes += [note for note in points.notes if note.startswith(("m:", "Model:"))]
-            print_table(points.curves(interval=interval).query("trait == 'spr'"), form)
+            notes += [note for note in points.notes if note.code == "stock-model"]
+            notes += origin_notes(points.prediction, ["m"])
+            print_table(points.curves(interval=interval).query("trait == 'spr'"), form, notes)
         elif (selectivity, weight_b) != ("knife:2", 3.04):
             raise lhbayes.InputError("--selectivity and --weight-b affect only SPR. Add --spr.")
         else:
-            print_table(prediction.summary(interval=interval)[_TRAIT_COLUMNS], form)
+            print_table(prediction.summary(interval=interval)[_TRAIT_COLUMNS], form, notes)
 
 
 def refpoints(
-    name: Name = None,
-    given: Given = None,
-    assume: Assume = None,
-    fit: Fit = None,
-    sex: Sex = "both",
-    length: Length = None,
-    spawns: Spawns = None,
-    group: Group = None,
-    lmax: Lmax = None,
-    lmax_sd: LmaxSd = 0.0,
-    lengths: Lengths = None,
-    column: ColumnOption = None,
-    stepwise_m: StepwiseM = "published",
-    selectivity: Selectivity = None,
+    name: options.Name = None,
+    given: options.Given = None,
+    assume: options.Assume = None,
+    fit: options.Fit = None,
+    sex: options.Sex = Sex.BOTH.value,
+    length: options.Length = None,
+    spawns: options.Spawns = None,
+    group: options.Group = None,
+    lmax: options.Lmax = None,
+    lmax_sd: options.LmaxSd = 0.0,
+    lengths: options.Lengths = None,
+    column: options.Column = None,
+    stepwise_m: options.StepwiseM = "published",
+    selectivity: options.Selectivity = None,
     maturity: Annotated[
         str, typer.Option(help="logistic, knife, logistic:AGE50,AGE95, knife:AGE, or values from age 1.")
     ] = "logistic",
     mortality: Annotated[
         str, typer.Option(help="constant, gislason, lorenzen, either with -scaled, or values from age 1.")
     ] = "constant",
-    weight_a: WeightA = None,
-    weight_b: WeightB = None,
+    weight_a: options.WeightA = None,
+    weight_b: options.WeightB = None,
     spr: Annotated[float, typer.Option(help="The SPR whose F is wanted.")] = 0.4,
     plus_group: Annotated[int | None, typer.Option(help="The age of the plus group.")] = None,
     steps_per_year: Annotated[
@@ -122,14 +109,14 @@ def refpoints(
     figures: Annotated[
         Path | None, typer.Option(help="A folder for yield.png, spr.png and importance.png.")
     ] = None,
-    draws: Draws = 2000,
-    form: FormatOption = Format.table,
-    seed: SeedOption = 0,
-    interval: IntervalOption = 0.95,
+    draws: options.Draws = None,
+    form: options.Format = Format.table,
+    seed: options.Seed = 0,
+    interval: options.Interval = 0.95,
 ) -> None:
-    """MSY and per-recruit reference points, from the atlas, a fit or the stepwise method."""
+    """Maximum sustainable yield (MSY) and per-recruit reference points, from any source of traits."""
     with telling() as notes:
-        prediction = choose_source(
+        prediction = _choose_source(
             name, given=given, assume=assume, fit=fit, group=group, lmax=lmax, lmax_sd=lmax_sd,
             lengths=lengths, columns=column, stepwise_m=stepwise_m, sex=sex, length=length, spawns=spawns,
             draws=draws, seed=seed,
@@ -149,11 +136,12 @@ def refpoints(
             _save_figures(points, figures, interval)
         if form is Format.table and show is Show.points:
             table = _spell_out(table)
-        print_table(table if prediction.converged else table.assign(converged=False), form)
-        notes += [f"{prediction.subject}, from {prediction.source}.", *points.notes]
+        notes += [Note("stock-model", f"{prediction.subject}, from {prediction.source}."), *points.notes]
         if len(importance):
             shares = ", ".join(f"{row.trait} {row.share:.0%}" for row in importance[:3].itertuples())
-            notes.append(f"What to measure next, by the variance of fmsy that it would remove: {shares}.")
+            text = f"What to measure next, by the variance of fmsy that it would remove: {shares}."
+            notes.append(Note("stock-model", text))
+        print_table(table if prediction.converged else table.assign(converged=False), form, notes)
     if not prediction.converged:
         raise typer.Exit(3)
 
@@ -185,29 +173,29 @@ def _save_figures(points: "ReferencePoints", folder: Path, interval: float) -> N
 
 def export(
     to: Annotated[str, typer.Option(help="ss3, jabba, spict or openmse.")],
-    name: Name = None,
-    given: Given = None,
-    assume: Assume = None,
-    fit: Fit = None,
+    name: options.Name = None,
+    given: options.Given = None,
+    assume: options.Assume = None,
+    fit: options.Fit = None,
     sex: Annotated[
         str | None, typer.Option(help="female, male or both. Both by default, but female for ss3.")
     ] = None,
-    length: Length = None,
-    spawns: Spawns = None,
-    group: Group = None,
-    lmax: Lmax = None,
-    lmax_sd: LmaxSd = 0.0,
-    lengths: Lengths = None,
-    column: ColumnOption = None,
-    stepwise_m: StepwiseM = "published",
+    length: options.Length = None,
+    spawns: options.Spawns = None,
+    group: options.Group = None,
+    lmax: options.Lmax = None,
+    lmax_sd: options.LmaxSd = 0.0,
+    lengths: options.Lengths = None,
+    column: options.Column = None,
+    stepwise_m: options.StepwiseM = "published",
     curve: Annotated[str, typer.Option(help="For JABBA and SPiCT: schaefer, fox or pella.")] = "schaefer",
-    selectivity: Selectivity = None,
-    weight_a: WeightA = None,
-    weight_b: WeightB = None,
-    draws: Draws = 2000,
-    seed: SeedOption = 0,
+    selectivity: options.Selectivity = None,
+    weight_a: options.WeightA = None,
+    weight_b: options.WeightB = None,
+    draws: options.Draws = None,
+    seed: options.Seed = 0,
     out: Annotated[Path | None, typer.Option(help="Write this file, in UTF-8, instead of printing.")] = None,
-    overwrite: Overwrite = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Print priors for Stock Synthesis, JABBA or SPiCT, or joint draws for openMSE."""
     from lhbayes.files import check_writable, write_whole
@@ -215,9 +203,11 @@ def export(
 
     check_writable([out] if out else [], overwrite=overwrite)
     if sex is None:
-        sex = "female" if to.lower() == "ss3" and name and not group and knows_sexes(fit, name) else "both"
+        sex = (
+            Sex.FEMALE if to.lower() == "ss3" and name and not group and knows_sexes(fit, name) else Sex.BOTH
+        )
     with telling():
-        prediction = choose_source(
+        prediction = _choose_source(
             name, given=given, assume=assume, fit=fit, group=group, lmax=lmax, lmax_sd=lmax_sd,
             lengths=lengths, columns=column, stepwise_m=stepwise_m, sex=sex, length=length, spawns=spawns,
             draws=draws, seed=seed,
@@ -233,6 +223,53 @@ def export(
         raise typer.Exit(3)
 
 
-def register(app: typer.Typer) -> None:
-    for command in (stepwise, refpoints, export):
-        app.command()(command)
+def _choose_source(
+    name: str | None,
+    *,
+    given: list[str] | None,
+    assume: list[str] | None,
+    fit: Path | None,
+    group: str | None,
+    lmax: float | None,
+    lmax_sd: float,
+    lengths: Path | None,
+    columns: list[str] | None,
+    stepwise_m: str,
+    sex: str,
+    length: str | None,
+    spawns: str | None,
+    draws: int | None,
+    seed: int,
+) -> "Prediction":
+    """Draws from the atlas, a fit, the stepwise method or assumed values alone, with their gaps filled."""
+    usual = sex.lower() == Sex.BOTH and (length or LengthType.TL).upper() == LengthType.TL and spawns is None
+    prediction, size = None, {} if draws is None else {"draws": draws}
+    if (group is not None or name is None) and not usual:
+        raise InputError("--sex, --length and --spawns need the name of a fish in the atlas, and no --group.")
+    if group is not None:
+        if given or fit:
+            raise InputError(
+                "The stepwise method takes neither --given nor --fit. Use --assume to replace a trait."
+            )
+        prediction = lhbayes.stepwise(
+            group,
+            lmax,
+            lmax_sd=lmax_sd,
+            lengths=lengths,
+            columns=columns,
+            species=name or "",
+            mortality=stepwise_m,
+            seed=seed,
+            **size,
+        )
+    elif lmax is not None or lmax_sd or lengths or columns or stepwise_m != "published":
+        raise InputError(
+            "Options of the stepwise method need --group. For the atlas, write --given lmax=VALUE."
+        )
+    elif name is not None:
+        prediction = lhbayes.predict(
+            name, given=given or None, fit=fit, sex=sex, length=length, spawns=spawns, seed=seed, **size
+        )
+    elif given or fit or not assume:
+        raise InputError("Name a fish, or give --group with --lmax, or at least --assume linf=VALUE.")
+    return lhbayes.fill_traits(prediction, assume=assume or (), seed=seed)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from lhbayes.cli.output import say
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, Setting, warn
 
 
 def serve(
@@ -24,10 +24,7 @@ def serve(
     with listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         if not is_loopback(address):
-            warn("The explorer has no password. Anyone who can reach this address can run fits here.")
+            text = "The explorer has no password. Anyone who can reach this address can run fits here."
+            warn(Note("open-server", text, "Leave out {} to keep it to this computer.", Setting("host")))
         url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         run_explorer(listener, announce=lambda: say(f"The explorer is at {url}\nStop it with Ctrl-C."))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(serve)

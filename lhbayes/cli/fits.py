@@ -1,4 +1,4 @@
-"""Commands that fit a model or review a fit."""
+"""Commands that fit a model or diagnose a fit."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import lhbayes
-from lhbayes.cli.output import ColumnOption, Format, FormatOption, IntervalOption, print_table, say
-from lhbayes.cli.tables import Length, LowerBounds, Sex, split_names
+from lhbayes.cli import options
+from lhbayes.cli.output import Format, print_table, say
 from lhbayes.intervals import check_interval
 from lhbayes.progress import waiting
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 Out = Annotated[
     Path, typer.Option(help="The folder for fit.nc, imputed.csv, diagnostics.json and report.html.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier fit in that folder.")]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers. 1 by default.")]
 Chains = Annotated[int | None, typer.Option(help="The number of chains. 4 by default.")]
 Draws = Annotated[int | None, typer.Option(help="Draws kept from each chain.")]
 Tune = Annotated[int | None, typer.Option(help="Tuning steps before them.")]
@@ -29,11 +27,6 @@ TargetAccept = Annotated[
 ]
 Backend = Annotated[str | None, typer.Option(help="The NUTS implementation: nutpie (the default) or pymc.")]
 Names = Annotated[str | None, typer.Option(help="Column names, separated by commas.")]
-Tree = Annotated[
-    str | None,
-    typer.Option(help="A Newick or NEXUS file, or fishtree, in place of the levels above species."),
-]
-Evolution = Annotated[str | None, typer.Option(help="Along the tree: lambda (the default), brownian or ou.")]
 Unplaced = Annotated[
     str | None, typer.Option(help="A species with no relative in the tree: refuse (the default) or omit.")
 ]
@@ -50,12 +43,14 @@ def _reading(
     from lhbayes.tables.choices import read_meanings
 
     choices = dict(
-        columns=read_meanings(column), sex=sex, length=length, lower_bounds=split_names(lower_bounds)
+        columns=read_meanings(column), sex=sex, length=length, lower_bounds=options.split_names(lower_bounds)
     )
     return {name: choice for name, choice in choices.items() if choice}
 
 
-def demo(out: Out = Path("lhbayes-demo"), seed: Seed = None, overwrite: Overwrite = False) -> None:
+def demo(
+    out: Out = Path("lhbayes-demo"), seed: options.FitSeed = None, overwrite: options.Overwrite = False
+) -> None:
     """Impute the missing traits of the 23 principal market tuna stocks, and write a report."""
     _fit_and_write(lambda: lhbayes.impute(_demo_table(), seed=seed), out, overwrite, 0.95)
 
@@ -82,29 +77,29 @@ def impute(
         str | None, typer.Option(help='Column names, or "" for none. Habitat by default.')
     ] = None,
     priors: Annotated[str, typer.Option(help="paper or weak.")] = "paper",
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
-    column: ColumnOption = None,
-    sex: Sex = None,
-    length: Length = None,
-    lower_bounds: LowerBounds = None,
-    tree: Tree = None,
-    evolution: Evolution = None,
+    sheet: options.Sheet = None,
+    column: options.Column = None,
+    sex: options.TableSex = None,
+    length: options.TableLength = None,
+    lower_bounds: options.LowerBounds = None,
+    tree: options.Tree = None,
+    evolution: options.Evolution = None,
     unplaced: Unplaced = None,
     ancestors: Ancestors = False,
-    seed: Seed = None,
+    seed: options.FitSeed = None,
     chains: Chains = None,
     draws: Draws = None,
     tune: Tune = None,
     target_accept: TargetAccept = None,
     backend: Backend = None,
-    interval: IntervalOption = 0.95,
-    overwrite: Overwrite = False,
+    interval: options.Interval = 0.95,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Fit the trade-off model to a table, and impute its gaps."""
     columns = {"traits": traits, "levels": levels, "covariates": covariates}
     reading = _reading(column, sex, length, lower_bounds)
     reading |= {"tree": tree, "unplaced": unplaced, "priors": {"preset": priors, "evolution": evolution}}
-    lists = {name: split_names(text) for name, text in columns.items()}
+    lists = {name: options.split_names(text) for name, text in columns.items()}
     sampler = dict(
         seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend
     )
@@ -113,35 +108,33 @@ def impute(
         out,
         overwrite,
         interval,
-        ancestors,
+        ancestors=ancestors,
     )
 
 
 def run(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file, such as models/fishlife2017.toml.")],
     out: Out,
-    table: Annotated[
-        str | None, typer.Option(help="Your own table, in place of the run file's data.table.")
-    ] = None,
-    column: ColumnOption = None,
-    sex: Sex = None,
-    length: Length = None,
-    lower_bounds: LowerBounds = None,
-    tree: Tree = None,
-    evolution: Evolution = None,
+    table: options.OwnTable = None,
+    column: options.Column = None,
+    sex: options.TableSex = None,
+    length: options.TableLength = None,
+    lower_bounds: options.LowerBounds = None,
+    tree: options.Tree = None,
+    evolution: options.Evolution = None,
     unplaced: Unplaced = None,
     ancestors: Ancestors = False,
     quick: Annotated[
         bool, typer.Option("--quick", help="Stop at the taxonomic model's optimum, and give AIC.")
     ] = False,
-    seed: Seed = None,
+    seed: options.FitSeed = None,
     chains: Chains = None,
     draws: Draws = None,
     tune: Tune = None,
     target_accept: TargetAccept = None,
     backend: Backend = None,
-    interval: IntervalOption = 0.95,
-    overwrite: Overwrite = False,
+    interval: options.Interval = 0.95,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Fit whatever a run file describes."""
     data, priors = (
@@ -158,12 +151,12 @@ def run(
         out,
         overwrite,
         interval,
-        ancestors,
+        ancestors=ancestors,
     )
 
 
 def _fit_and_write(
-    fitting: Callable[[], "Fit"], out: Path, overwrite: bool, interval: float, ancestors: bool = False
+    fitting: Callable[[], "Fit"], out: Path, overwrite: bool, interval: float, *, ancestors: bool = False
 ) -> None:
     from lhbayes.report.results import check_folder
 
@@ -181,10 +174,8 @@ def _fit_and_write(
         raise typer.Exit(3)
 
 
-def diagnose(
-    fit: Annotated[Path, typer.Argument(help="A fit.nc, or its folder.")], form: FormatOption = Format.table
-) -> None:
-    """Review a fit's convergence, its priors and its outlying studies."""
+def diagnose(fit: options.FitFile, form: options.Format = Format.table) -> None:
+    """Print a fit's convergence diagnostics, prior-data conflicts and outlying studies."""
     diagnosis = lhbayes.load_fit(fit).diagnose()
     if form is Format.json:
         print(diagnosis.to_json(), end="")
@@ -197,8 +188,3 @@ def diagnose(
             print_table(diagnosis.outliers.head(20), form)
     if not diagnosis.converged:
         raise typer.Exit(3)
-
-
-def register(app: typer.Typer) -> None:
-    for command in (demo, impute, run, diagnose):
-        app.command()(command)

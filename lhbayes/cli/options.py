@@ -1,26 +1,55 @@
-"""What the advice commands share: the options that choose a source of draws, and how notes are told."""
+"""The options that several commands share."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-import lhbayes
-from lhbayes.cli.output import say
-from lhbayes.notes import InputError
+from lhbayes.cli import output
 
-if TYPE_CHECKING:
-    from lhbayes.prediction.prediction import Prediction
+Format = Annotated[output.Format, typer.Option("--format", help="How to print the table.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")]
+Interval = Annotated[float, typer.Option(help="Probability within the equal-tailed credible interval.")]
 
+# Of a table.
+Column = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", help='What a column means, or to skip it: "Loo=linf (mm, FL)" or "Tmax=skip". Repeatable.'
+    ),
+]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+TableSex = Annotated[
+    str | None,
+    typer.Option(help="female, male or both. By default, males are left out of a species that has others."),
+]
+TableLength = Annotated[
+    str | None, typer.Option(help="Convert lengths to TL, FL or SL. By default to TL, if their kinds differ.")
+]
+LowerBounds = Annotated[
+    str | None,
+    typer.Option(help="Traits whose every value is only a lower bound (censored), such as max_age."),
+]
 
+# Of a fit.
+FitFile = Annotated[Path, typer.Argument(help="A fit.nc, or its folder.")]
+OwnTable = Annotated[str | None, typer.Option(help="Your own table, in place of the run file's data.table.")]
+FitSeed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers. 1 by default.")]
+Tree = Annotated[
+    str | None,
+    typer.Option(help="A Newick or NEXUS file, or fishtree, in place of the levels above species."),
+]
+Evolution = Annotated[str | None, typer.Option(help="Along the tree: lambda (the default), brownian or ou.")]
+
+# Of a prediction.
 Name = Annotated[
     str | None, typer.Argument(help="A fish in the atlas, or a stock in --fit.", show_default=False)
 ]
 Given = Annotated[
-    list[str] | None, typer.Option(help="A local value that informs the other traits: max_age=48.")
+    list[str] | None,
+    typer.Option(
+        help="A local value, which informs the other traits: max_age=48,cv=0.2 or lmax=60,FL. Repeatable."
+    ),
 ]
 Assume = Annotated[
     list[str] | None,
@@ -34,9 +63,11 @@ Lmax = Annotated[float | None, typer.Option(help="The 99th percentile of local t
 LmaxSd = Annotated[float, typer.Option(help="The SD of --lmax, in cm.")]
 Lengths = Annotated[Path | None, typer.Option(help="A table of measured total lengths, in place of --lmax.")]
 StepwiseM = Annotated[
-    str, typer.Option(help="Stepwise M: published (3.0 / max_age) or hamel-cope (5.4 / max_age).")
+    str, typer.Option(help="Stepwise M: published (Nadon & Ault 2016) or hamel-cope (1.8 times as high).")
 ]
-Draws = Annotated[int, typer.Option(min=100, max=100_000, help="The number of draws.")]
+Draws = Annotated[
+    int | None, typer.Option(min=100, max=100_000, help="The number of draws: 2,000, or 5,000 for stepwise.")
+]
 Selectivity = Annotated[
     str | None,
     typer.Option(
@@ -51,85 +82,20 @@ WeightA = Annotated[
 WeightB = Annotated[
     float | None, typer.Option(help="Length-weight b. The fish's own by default, or else 3.04.")
 ]
-Sex = Annotated[str, typer.Option(help="Whose traits: female, male or both.")]
+Sex = Annotated[
+    str, typer.Option(help="Whose traits: female, male or both. A fit of one sex gives that one for both.")
+]
 Length = Annotated[
     str | None,
-    typer.Option(help="The kind of every length: TL, FL, SL or WD. TL by default, or WD for stingrays."),
+    typer.Option(
+        help="The kind of every length: TL, FL, SL or WD. By default TL, WD for stingrays, or a fit's own."
+    ),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier file.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 Spawns = Annotated[
     str | None, typer.Option(help="once or yearly, where your stock differs from the species.")
 ]
 
 
-def choose_source(
-    name: str | None,
-    *,
-    given: list[str] | None,
-    assume: list[str] | None,
-    fit: Path | None,
-    group: str | None,
-    lmax: float | None,
-    lmax_sd: float,
-    lengths: Path | None,
-    columns: list[str] | None,
-    stepwise_m: str,
-    sex: str,
-    length: str | None,
-    spawns: str | None,
-    draws: int,
-    seed: int,
-) -> "Prediction":
-    """Draws from the atlas, a fit, the stepwise method or assumed values alone, with their gaps filled."""
-    prediction = None
-    if (group is not None or name is None) and (sex.lower(), (length or "TL").upper(), spawns) != (
-        "both",
-        "TL",
-        None,
-    ):
-        raise InputError("--sex, --length and --spawns need the name of a fish in the atlas, and no --group.")
-    if group is not None:
-        if given or fit:
-            raise InputError(
-                "The stepwise method takes neither --given nor --fit. Use --assume to replace a trait."
-            )
-        prediction = lhbayes.stepwise(
-            group,
-            lmax,
-            lmax_sd=lmax_sd,
-            lengths=lengths,
-            columns=columns,
-            species=name or "",
-            mortality=stepwise_m,
-            draws=draws,
-            seed=seed,
-        )
-    elif lmax is not None or lmax_sd or lengths or columns or stepwise_m != "published":
-        raise InputError(
-            "Options of the stepwise method need --group. For the atlas, write --given lmax=VALUE."
-        )
-    elif name is not None:
-        prediction = lhbayes.predict(
-            name, given=given or None, fit=fit, sex=sex, length=length, spawns=spawns, draws=draws, seed=seed
-        )
-    elif given or fit or not assume:
-        raise InputError("Name a fish, or give --group with --lmax, or at least --assume linf=VALUE.")
-    return lhbayes.fill_traits(prediction, assume=assume or (), seed=seed)
-
-
-@contextmanager
-def telling() -> Iterator[list[str]]:
-    """Print each warning, and each note added to the list, once."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        try:
-            yield notes
-        finally:
-            doubts = dict.fromkeys(str(warning.message) for warning in caught)
-            _tell("warning", doubts)
-            _tell("note", (note for note in dict.fromkeys(notes) if note not in doubts))
-
-
-def _tell(kind: str, messages: Iterable[str]) -> None:
-    for message in messages:
-        say(f"{kind}: {message}")
+def split_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]

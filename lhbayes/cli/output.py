@@ -1,10 +1,13 @@
-"""Options and printing that the commands share. Results go to standard output, the rest to standard error."""
+"""What the commands print. Results go to standard output; notes and progress go to standard error."""
 
+import json
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+from lhbayes.notes import LhbayesWarning, Note, collected, ordered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,31 +19,42 @@ class Format(StrEnum):
     json = "json"
 
 
-FormatOption = Annotated[Format, typer.Option("--format", help="How to print the table.")]
-SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")]
-ColumnOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column", help='What a column means, or to skip it: "Loo=linf (mm, FL)" or "Tmax=skip". Repeatable.'
-    ),
-]
-IntervalOption = Annotated[float, typer.Option(help="Probability within the equal-tailed interval.")]
-
-
 def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def tell(*notes: Note) -> None:
+    for note in ordered(notes):
+        say(f"{'warning' if note.is_grave else 'note'}: {note.worded()}")
+
+
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"warning: {message}")
+    if isinstance(message, LhbayesWarning):
+        tell(message.note)
+    else:
+        say(f"warning: {message}")
 
 
-def print_table(table: "pd.DataFrame", form: Format) -> None:
+@contextmanager
+def telling() -> Iterator[list[Note]]:
+    """Print the notes that are issued or added to the list, once the block ends, so that the gravest lead."""
+    with collected() as notes:
+        try:
+            yield notes
+        finally:
+            tell(*notes)
+
+
+def print_table(table: "pd.DataFrame", form: Format, notes: Iterable[Note] | None = None) -> None:
+    """In JSON each row also has the ``notes``, or else its own from a column of that name."""
     from lhbayes.display import to_csv, to_text
 
-    if form is Format.csv:
-        sys.stdout.write(to_csv(table))
-    elif form is Format.json:
-        print(table.to_json(orient="records"))
-    else:
-        print(to_text(table))
+    plain = table.drop(columns="notes", errors="ignore")
+    if form is not Format.json:
+        sys.stdout.write(to_csv(plain) if form is Format.csv else f"{to_text(plain)}\n")
+        return
+    rows = json.loads(plain.to_json(orient="records"))
+    if notes is not None or "notes" in table:
+        for row, own in zip(rows, table.get("notes", [ordered(notes or ())] * len(rows)), strict=True):
+            row["notes"] = [note.to_dict() for note in own]
+    print(json.dumps(rows, separators=(",", ":")))

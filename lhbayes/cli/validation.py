@@ -6,15 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli.fits import Evolution, Overwrite, Seed, Tree
-from lhbayes.cli.output import Format, FormatOption, print_table, say
-from lhbayes.cli.tables import split_names
+from lhbayes.cli import options
+from lhbayes.cli.output import Format, print_table, say
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-FitFile = Annotated[Path, typer.Argument(help="A fit.nc, or its folder.")]
 
 
 def validate(
@@ -24,11 +20,9 @@ def validate(
     out: Annotated[
         Path, typer.Option(help="The folder for scores.csv and validation.html. Run again to resume.")
     ],
-    table: Annotated[
-        str | None, typer.Option(help="Your own table, in place of the run file's data.table.")
-    ] = None,
-    tree: Tree = None,
-    evolution: Evolution = None,
+    table: options.OwnTable = None,
+    tree: options.Tree = None,
+    evolution: options.Evolution = None,
     hold_out: Annotated[str | None, typer.Option(help="cells, populations, species or stocks.")] = None,
     folds: Annotated[int | None, typer.Option(help="The number of folds.")] = None,
     keep: Annotated[
@@ -37,18 +31,18 @@ def validate(
     only: Annotated[
         list[str] | None, typer.Option(help="Hold out from this group alone. Repeatable.")
     ] = None,
-    seed: Seed = None,
+    seed: options.FitSeed = None,
     workers: Annotated[
         int | None, typer.Option(help="Local processes. One for each core by default.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(help="The address of a Dask scheduler to use instead.")
     ] = None,
-    overwrite: Overwrite = False,
-    form: FormatOption = Format.table,
+    overwrite: options.Overwrite = False,
+    form: options.Format = Format.table,
 ) -> None:
     """Cross-validate a run file by refitting, beside the mean of the nearest relatives."""
-    asked = {"hold_out": hold_out, "folds": folds, "keep": split_names(keep), "only": only or None}
+    asked = {"hold_out": hold_out, "folds": folds, "keep": options.split_names(keep), "only": only or None}
     is_table = table is None and run_file.suffix.lower() not in ("", ".toml")
     result = lhbayes.validate(
         {"model": "tradeoff", "data": {"table": str(run_file)}} if is_table else run_file,
@@ -67,10 +61,10 @@ def validate(
 
 
 def loo(
-    fit: FitFile,
+    fit: options.FitFile,
     out: Annotated[Path | None, typer.Option(help="A folder for the scores, predictions and report.")] = None,
-    overwrite: Overwrite = False,
-    form: FormatOption = Format.table,
+    overwrite: options.Overwrite = False,
+    form: options.Format = Format.table,
 ) -> None:
     """Leave each cell or value out in turn, without refitting."""
     result = lhbayes.leave_one_out(lhbayes.load_fit(fit))
@@ -79,7 +73,7 @@ def loo(
     _print_scores(result.scores.drop(columns=["gain", "gain_se"]), form)
 
 
-def compare(first: FitFile, second: FitFile, form: FormatOption = Format.table) -> None:
+def compare(first: options.FitFile, second: options.FitFile, form: options.Format = Format.table) -> None:
     """Compare two fits by leave-one-out. Positive differences favour the first."""
     _print_scores(lhbayes.compare(lhbayes.load_fit(first), lhbayes.load_fit(second)), form)
 
@@ -88,8 +82,3 @@ def _print_scores(scores: "pd.DataFrame", form: Format) -> None:
     print_table(scores, form)
     if not scores["converged"].all():
         raise typer.Exit(3)
-
-
-def register(app: typer.Typer) -> None:
-    for command in (validate, loo, compare):
-        app.command()(command)

@@ -214,6 +214,9 @@ def cached_table(name: str, filename: str, extract: Callable[[Any], pd.DataFrame
     with contextlib.suppress(OSError, ValueError):
         return pd.read_parquet(cache, page_checksum_verification=True)
     table = extract(read_rda(name, filename)).rename(columns=str).reset_index(drop=True)
+    for column in table.select_dtypes(float):
+        # R writes a missing value as a signalling NaN, on which any arithmetic would warn.
+        table[column] = table[column].mask(table[column].isna())
     with contextlib.suppress(OSError):
         cache.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cache.parent) as folder:

@@ -61,9 +61,7 @@ def load_fishlife3() -> Observations:
     """The species that have any of these traits."""
     raw = cached_table("fishlife3", "Fishlife.rda", lambda table: table[[*_LEVELS, *_COLUMNS_2023]])
     table = raw[list(_LEVELS)].astype(str).assign(source="", row=np.arange(1, len(raw) + 1))
-    # R writes a gap as a signalling NaN, on which any arithmetic would warn.
-    values = raw[list(_COLUMNS_2023)].to_numpy(float)
-    table[list(_COLUMNS_2023.values())] = np.where(np.isnan(values), np.nan, values)
+    table[list(_COLUMNS_2023.values())] = raw[list(_COLUMNS_2023)].to_numpy(float)
     table = table.dropna(subset=list(_COLUMNS_2023.values()), how="all", ignore_index=True)
     traits = tuple(TRAITS[name] for name in _COLUMNS_2023.values())
     return Observations(table, _LEVELS, traits, origin="fishlife3", credit=CATALOGUE["fishlife3"].credit)

@@ -90,17 +90,20 @@ def load_myers(*, spawn_once: bool = False) -> StockSeries:
 
     findings = Findings("myers")
     findings.note(
+        "data-source",
         f"left out {len(COPIES)} stocks that repeat another, and {incomplete} years without recruits"
-        + ("." if spawn_once else f"; also {salmon} Pacific salmon stocks, which spawn_once adds.")
+        + ("." if spawn_once else f"; also {salmon} Pacific salmon stocks, which spawn_once adds."),
     )
     pooled = stocks.loc[written.str.contains(" and ") | (first["SPECIES"] == "Crappie"), "stock"]
     findings.note(
+        "data-source",
         f"the species of {listing(WRONG_SPECIES)} was corrected. {listing(pooled)} pool two species, "
-        "and are placed under one of them."
+        "and are placed under one of them.",
     )
     unconverted = stocks.loc[first["UNITSSBRAW"].str.contains("lbs"), "stock"]
     findings.note(
-        f"spawners per spawner of {listing(unconverted)} may be off by the factor of pounds to kilograms."
+        "data-source",
+        f"spawners per spawner of {listing(unconverted)} may be off by the factor of pounds to kilograms.",
     )
     judge_series(stocks, series, findings)
     findings.settle()

@@ -1,9 +1,14 @@
 """Any table of records or of series, from a file, a DataFrame or a public data set."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lhbayes.datasets.fishbase.longevity import load_fishbase_aged
+from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.synonyms import other_names
+from lhbayes.datasets.fishlife import load_fishlife, load_fishlife3
+from lhbayes.datasets.myers import load_myers
+from lhbayes.datasets.scombrids import load_scombrids
 from lhbayes.notes import InputError, warn
 from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices, Meanings
@@ -17,7 +22,13 @@ from lhbayes.tables.kinds.studies import read_records
 from lhbayes.tables.observations import RANKS, Observations, StockSeries
 from lhbayes.traits import Trait
 
-PUBLIC_TABLES = ("tuna", "scombrids", "fishlife", "fishlife3", "fishbase", "fishbase-aged")
+_LOADERS: dict[str, Callable[[], Observations]] = {
+    "fishlife": load_fishlife,
+    "fishlife3": load_fishlife3,
+    "fishbase": load_fishbase,
+    "fishbase-aged": load_fishbase_aged,
+}
+PUBLIC_TABLES = ("tuna", "scombrids", *_LOADERS)
 
 
 def read_table(
@@ -34,7 +45,7 @@ def read_table(
 ) -> Observations:
     """Read and check a table of life-history records.
 
-    Every fault is reported in one ``InputError``. Whatever was changed, ignored or doubted is kept in
+    Every problem is reported in one ``InputError``. Whatever was changed, ignored or doubted is kept in
     ``notes`` and issued as a warning.
 
     Parameters
@@ -70,8 +81,8 @@ def read_table(
     """
     choices = Choices(columns, sheet, sex, length, lower_bounds, other_names)
     observations, _ = read_quietly(table, choices, levels=levels, traits=traits, covariates=covariates)
-    for note in observations.notes[len(table.notes) if isinstance(table, Observations) else 0 :]:
-        warn(note)
+    earlier = table.notes if isinstance(table, Observations) else ()
+    warn(*(note for note in observations.notes if note not in earlier))
     return observations
 
 
@@ -143,24 +154,8 @@ def _check_names(levels: Sequence[str], covariates: Sequence[str], traits: Seque
 
 
 def _load_public(name: str, traits: Sequence[Trait] | None) -> Observations:
-    if name == "fishlife":
-        from lhbayes.datasets.fishlife import load_fishlife
-
-        return load_fishlife()
-    if name == "fishlife3":
-        from lhbayes.datasets.fishlife import load_fishlife3
-
-        return load_fishlife3()
-    if name == "fishbase":
-        from lhbayes.datasets.fishbase.records import load_fishbase
-
-        return load_fishbase()
-    if name == "fishbase-aged":
-        from lhbayes.datasets.fishbase.longevity import load_fishbase_aged
-
-        return load_fishbase_aged()
-    from lhbayes.datasets.scombrids import load_scombrids
-
+    if name in _LOADERS:
+        return _LOADERS[name]()
     return load_scombrids(traits, tunas_only=name == "tuna")
 
 
@@ -200,8 +195,6 @@ def read_stocks(
     if isinstance(stocks, StockSeries) and series is None and not spawn_once:
         return stocks
     if series is None and is_public(stocks, ["myers"]):
-        from lhbayes.datasets.myers import load_myers
-
         result = load_myers(spawn_once=spawn_once)
     elif series is None or isinstance(stocks, StockSeries):
         raise InputError('Give two tables, the stocks and their series, or else "myers".')
@@ -211,6 +204,5 @@ def read_stocks(
         )
     else:
         result, _ = read_own_stocks(stocks, series, Choices(columns, other=other_names))
-    for note in result.notes:
-        warn(note)
+    warn(*result.notes)
     return result

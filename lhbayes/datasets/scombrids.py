@@ -12,7 +12,7 @@ from lhbayes.tables.findings import Findings
 from lhbayes.tables.names import unify_case
 from lhbayes.tables.observations import Observations
 from lhbayes.tables.values import check_values
-from lhbayes.traits import TRAITS, Trait
+from lhbayes.traits import TRAITS, LengthType, Trait
 
 # Tmax_Taylor is computed from k, and Lm and Tm are first rather than median maturity: none is used.
 COLUMNS = {
@@ -67,7 +67,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
     }
     counts = [f"{count} {why}" for why, rows in reasons.items() if (count := (rows & measured).sum())]
     if counts:
-        findings.note(f"rows left out: {', '.join(counts)}.")
+        findings.note("data-source", f"rows left out: {', '.join(counts)}.")
     table = _list_every_group(table[~straddling], (measured & ~males & ~copies)[~straddling], list(columns))
     for name in columns:
         table[name] = check_values(
@@ -75,12 +75,13 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
         )
     if not tunas_only:
         findings.note(
+            "data-source",
             "habitat is published for the 7 principal tunas. Any other species is tropical if the median "
             f"latitude of its studies is within {TROPIC}° of the equator. Studies that name no stock form "
-            f'one population for each species and ocean, such as "{UNASSIGNED} Pacific".'
+            f'one population for each species and ocean, such as "{UNASSIGNED} Pacific".',
         )
     if set(columns) & set(LENGTHS):
-        findings.note("lengths are fork lengths.")
+        findings.note("length-kept", "lengths are fork lengths.")
     findings.settle()
     return Observations(
         table,
@@ -90,6 +91,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
         findings.origin,
         CATALOGUE["scombrids"].credit,
         notes=tuple(findings.notes),
+        length_types=dict.fromkeys(LENGTHS.keys() & columns.keys(), LengthType.FL),
     )
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zlib
 from dataclasses import asdict
 from pathlib import Path
@@ -11,13 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note
 from lhbayes.settings.spec import Spec, make_spec
 from lhbayes.tables.observations import Observations, StockSeries
-from lhbayes.traits import Trait
+from lhbayes.tables.units import is_body_length
+from lhbayes.traits import LengthType, Sex, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
-FORMAT = 2
+FORMAT = 3
+_OF_PUBLIC_DATA = {"total lengths, but disc widths": LengthType.USUAL, "fork lengths": LengthType.FL}
 _OF_NODES = {"parent": np.int64, "length": float, "names": object, "placement": object}
 
 
@@ -25,13 +28,14 @@ def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: St
     """Built in memory, because the HDF5 library cannot recover from a full disk."""
     tree = data.copy()
     tree.attrs = data.attrs | {
-        # A fit that needs nothing of format 2 still opens in the releases before it.
-        "lhbayes_format": FORMAT if observations.tree or spec.errors.exact is not None else 1,
+        "lhbayes_format": FORMAT,
         "specification": spec.model_dump_json(exclude_none=True),
     }
     description = _provenance(observations) | {
         "levels": observations.levels,
         "covariates": observations.covariates,
+        "length_types": dict(observations.length_types),
+        "sex": observations.sex,
     }
     description["traits"] = [asdict(trait) for trait in observations.traits]
     tree["observed_data"] = _pack(observations.table, description)
@@ -69,18 +73,23 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
             )
         if not json.loads(tree.attrs.get("checksums", "{}")).items() <= _checksums(tree).items():
             raise ValueError("the contents differ from those that were saved")
+        spec = make_spec(json.loads(tree.attrs["specification"]), path.name)
+
         table, about = _unpack(tree["observed_data"])
+        if tree.attrs["lhbayes_format"] < 3:
+            about |= _recover_facts(about, spec)
+        about["length_types"] = {name: LengthType(kind) for name, kind in about["length_types"].items()}
+        about["sex"] = Sex(about["sex"])
         about["traits"] = [Trait(**_with_tuples(trait)) for trait in about["traits"]]
         if "phylogeny" in tree.children:
             nodes, source = _unpack(tree["phylogeny"])
             about["tree"] = Phylogeny(
                 *(nodes[name].to_numpy(kind) for name, kind in _OF_NODES.items()), **source
             )
-        observations, stocks = Observations(table, **_with_tuples(about)), None
+        observations, stocks = Observations(table, **_with_notes(about)), None
         if "stocks" in tree.children:
             table, about = _unpack(tree["stocks"])
-            stocks = StockSeries(table, _unpack(tree["series"])[0], **_with_tuples(about))
-        spec = make_spec(json.loads(tree.attrs["specification"]), path.name)
+            stocks = StockSeries(table, _unpack(tree["series"])[0], **_with_notes(about))
     except InputError:
         raise
     except PermissionError:
@@ -112,11 +121,35 @@ def _checksums(tree: xr.DataTree) -> dict[str, int]:
 
 
 def _provenance(source: Observations | StockSeries) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in ("origin", "credit", "simulated", "notes")}
+    fields = {name: getattr(source, name) for name in ("origin", "credit", "simulated")}
+    return fields | {"notes": [note.pack() for note in source.notes]}
+
+
+def _recover_facts(about: dict[str, Any], spec: Spec) -> dict[str, Any]:
+    """Formats 1 and 2 hold the kinds of length and the sex only in their notes, whose wording is final."""
+    said = " ".join(about["notes"])
+    lengths = [x["name"] for x in about["traits"] if is_body_length(Trait(x["name"], x["unit"]))]
+    converted = re.search(r": lengths were converted to (\w+):", said)
+    common = converted[1] if converted else spec.data.length
+    for words, kind in _OF_PUBLIC_DATA.items():
+        common = kind if f": lengths are {words}" in said else common
+    kinds = dict.fromkeys(lengths, common) if common else {}
+    kinds |= dict(re.findall(r": (\S+) is given as (\w+) and was not converted", said))
+    chosen = re.search(r": sex: the results are for (\w+)s\. Used", said)
+    # Records that join published ones choose a sex for themselves alone, unless the run file chose for all.
+    sex = chosen[1] if chosen and (spec.data.add_to is None or spec.data.sex) else Sex.BOTH
+    notes = [Note("sex-of-records", text) if ": sex: " in text else text for text in about["notes"]]
+    return {"length_types": kinds, "sex": sex, "notes": notes}
 
 
 def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+
+
+def _with_notes(about: dict[str, Any]) -> dict[str, Any]:
+    """Before format 3, a note was plain text."""
+    notes = [note if isinstance(note, str) else Note.unpack(note) for note in about["notes"]]
+    return _with_tuples(about | {"notes": notes})
 
 
 def _variable_name(column: str, index: int) -> str:

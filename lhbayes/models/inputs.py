@@ -13,7 +13,7 @@ from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read_table
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.models.design import STOCK_TRAITS
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.phrases import listing, suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.choices import Choices
@@ -23,8 +23,7 @@ from lhbayes.tables.groups import DEFAULT_LEVELS
 from lhbayes.tables.kinds.newick import read_phylogeny
 from lhbayes.tables.kinds.studies import fill_bounds
 from lhbayes.tables.observations import RANKS, Observations, StockSeries
-from lhbayes.tables.synonyms import join_published
-from lhbayes.tables.taxonomy import complete_taxonomy, taxonomic_levels
+from lhbayes.tables.taxonomy import complete_taxonomy, join_published, taxonomic_levels
 from lhbayes.tables.tips import place_species
 from lhbayes.traits import TRAITS, Trait
 from lhbayes.tree.phylogeny import Phylogeny
@@ -200,7 +199,7 @@ def on_phylogeny(
                 f"{tree.origin}: {words} Mend their names, or name a level of families. To leave their "
                 'records out, give --unplaced omit, or unplaced = "omit" under [data].'
             )
-        findings.note(f"{words} Their records were left out.")
+        findings.note("unplaced-species", f"{words} Their records were left out.", "Check their names.")
         table = table[~table["species"].isin(lost)]
 
     first = records.levels.index("species")
@@ -211,8 +210,10 @@ def on_phylogeny(
     )
     if unlisted and records.covariates:
         findings.note(
+            "unplaced-species",
             f"{len(unlisted):,} tips are not imputed, because the table does not give their "
-            f"{listing(records.covariates)}. Add a row for each that you want, or fit without covariates."
+            f"{listing(records.covariates)}.",
+            "Add a row for each that you want, or fit without covariates.",
         )
     elif unlisted:
         texts = dict.fromkeys(table.select_dtypes(exclude="number"), "") | dict.fromkeys(levels, UNLISTED)
@@ -223,7 +224,7 @@ def on_phylogeny(
     return fill_bounds(replace(records, table=table, levels=levels, notes=tuple(notes), tree=tree))
 
 
-def _read(source: str | Path) -> tuple[Phylogeny, list[str]]:
+def _read(source: str | Path) -> tuple[Phylogeny, list[Note]]:
     if not is_public(source, PUBLIC_TREES):
         return read_phylogeny(Path(source))
     name = str(source).lower()

@@ -1,31 +1,62 @@
-"""The estimators of natural mortality M from life-history traits."""
+"""The estimators of natural mortality M, per year. Lengths are total lengths in cm."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lhbayes.population.recruitment import Array
-from lhbayes.traits import HAMEL_COPE
-
-
-def gislason(length: Array, linf: Array, k: Array) -> Array:
-    """M at a length, by Gislason et al. 2010, for lengths in cm."""
-    return np.exp(0.55) * length**-1.61 * linf**1.44 * k
+# M × maximum age among well-studied stocks, and its log SD (Hamel & Cope 2022).
+HAMEL_COPE, HAMEL_COPE_LOG_SD = 5.4, 0.31
+# The same product if 5% of a cohort reach the maximum age (Nadon & Ault 2016).
+NADON_AULT = -np.log(0.05)
+# The powers of length and of weight by which M falls with size (Gislason et al. 2010; Lorenzen 1996).
+GISLASON_POWER, LORENZEN_POWER = -1.61, -0.288
 
 
-def estimators(draws: pd.DataFrame) -> dict[tuple[str, str], Array]:
-    """By formula and source, those that the ``draws`` allow. Lengths are total lengths in cm."""
-    x, found = {name: column.to_numpy() for name, column in draws.items()}, {}
-    if "max_age" in x:
-        found["5.4 / maximum age", "Hamel & Cope 2022"] = HAMEL_COPE / x["max_age"]
-        found["4.899 × maximum age^−0.916", "Then et al. 2015"] = 4.899 * x["max_age"] ** -0.916
-        found["3.0 / maximum age", "Nadon & Ault 2016"] = -np.log(0.05) / x["max_age"]
-    if {"k", "linf"} <= x.keys():
-        found["4.118 × K^0.73 × L∞^−0.33", "Then et al. 2015"] = from_growth(x["k"], x["linf"])
-    if {"k", "linf", "length_maturity"} <= x.keys():
-        at_maturity = gislason(x["length_maturity"], x["linf"], x["k"])
-        found["1.73 × length^−1.61 × L∞^1.44 × K, at maturity", "Gislason et al. 2010"] = at_maturity
-    return found
+@dataclass(frozen=True)
+class Estimator:
+    """``function`` takes the ``traits``, in that order."""
+
+    formula: str
+    source: str
+    traits: tuple[str, ...]
+    function: Callable[..., Any]
+
+    def applies(self, values: Collection[str]) -> bool:
+        return set(self.traits) <= set(values)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return self.function(*(values[name] for name in self.traits))
 
 
-def from_growth(k: Array, linf: Array) -> Array:
-    return 4.118 * k**0.73 * linf**-0.33
+def gislason(length: Any, linf: Any, k: Any) -> Any:
+    return np.exp(0.55) * length**GISLASON_POWER * linf**1.44 * k
+
+
+def lorenzen(grams: Any) -> Any:
+    return 3.0 * grams**LORENZEN_POWER
+
+
+_AGE = ("max_age",)
+ESTIMATORS = {
+    "hamel-cope": Estimator(
+        f"{HAMEL_COPE} / max_age", "Hamel & Cope 2022", _AGE, lambda age: HAMEL_COPE / age
+    ),
+    "then-age": Estimator("4.899 max_age^-0.916", "Then et al. 2015", _AGE, lambda age: 4.899 * age**-0.916),
+    "nadon-ault": Estimator(
+        f"{NADON_AULT:.1f} / max_age", "Nadon & Ault 2016", _AGE, lambda age: NADON_AULT / age
+    ),
+    "then-growth": Estimator(
+        "4.118 k^0.73 linf^-0.33",
+        "Then et al. 2015",
+        ("k", "linf"),
+        lambda k, linf: 4.118 * k**0.73 * linf**-0.33,
+    ),
+    "gislason": Estimator(
+        "1.73 length_maturity^-1.61 linf^1.44 k",
+        "Gislason et al. 2010",
+        ("length_maturity", "linf", "k"),
+        gislason,
+    ),
+}

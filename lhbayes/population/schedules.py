@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
 from lhbayes.population.equilibrium import SingleSpawner, Stock
-from lhbayes.population.mortality import gislason
+from lhbayes.population.mortality import GISLASON_POWER, LORENZEN_POWER, gislason, lorenzen
 from lhbayes.population.recruitment import WEIGHT_EXPONENT, Array
 
 ByAge = str | Sequence[float]
@@ -164,8 +164,8 @@ class Structure:
         if form == "gislason":
             return gislason(length, traits["linf"], traits["k"])
         if form == "lorenzen":
-            return 3.0 * (a * length**b) ** -0.288
-        power = -1.61 if form == "gislason-scaled" else -0.288 * b
+            return lorenzen(a * length**b)
+        power = GISLASON_POWER if form == "gislason-scaled" else LORENZEN_POWER * b
         return traits["m"] * (length / self._length(traits, traits["age_maturity"])) ** power
 
     def _stock(self, traits: Mapping[str, Array], classes: int) -> Stock:

@@ -8,33 +8,35 @@ from scipy.special import erfcx
 
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.smoother import Smoother, central_draw
-from lhbayes.prediction.auxiliary_traits import Companions
+from lhbayes.prediction.auxiliary_traits import AuxiliaryTraits
 from lhbayes.prediction.mixture import Floats
-from lhbayes.traits import DIMORPHIC
+from lhbayes.traits import DIMORPHIC, Sex
 
 # A species lives to at least this share of its oldest age on record, which may be misread or of an odd stock.
 SHARE_OF_RECORD = 0.85
-# An age over this many times the next, among at least this many studies, is likelier a slip than a fish.
+# An age over this many times the next, among at least this many studies, is likelier an error than a fish.
 _LONE_RATIO, _MANY_STUDIES = 2.0, 6
 
 
-def sex_imbalance(fit: Fit, companions: Companions | None, size: int) -> Floats:
+def sex_imbalance(fit: Fit, auxiliary: AuxiliaryTraits | None, size: int) -> Floats:
     """How far each node's mean lies from midway between the sexes, because more records are of one of them.
 
     A posterior mean is linear in the records, so this is how far their sexes' offsets move it.
     """
     design, table = fit.design, fit.observations.table
-    if companions is None or "sex" not in table:
+    if auxiliary is None or "sex" not in table:
         return np.zeros((size, len(design.traits)))
     tree, recorded = design.hierarchy, design.row >= 0
-    sign = table["sex"].map({"female": 0.5, "male": -0.5}).fillna(0).to_numpy()[design.row] * recorded
+    sign = (
+        table["sex"].map({sex.value: sex.sign / 2 for sex in Sex}).fillna(0).to_numpy()[design.row] * recorded
+    )
     species = tree.ancestors(tree.leaf)[:, tree.level[size - 1]]
     offsets = 0 * design.values
     for j, name in enumerate(design.trait_names):
         # The oldest age belongs to whichever sex lives longer.
         if name in DIMORPHIC and name != "max_age":
             offsets[:, j] += sign * np.nan_to_num(
-                companions.mean[companions.traits.index(f"{name}_ratio"), species]
+                auxiliary.mean[auxiliary.traits.index(f"{name}_ratio"), species]
             )
     centre, nodes = central_draw(design, fit.posterior), np.arange(size)
     moved, unmoved = (

@@ -3,25 +3,25 @@
 import json
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lhbayes.notes import InputError
-from lhbayes.prediction.auxiliary_traits import LITTER, Companions, accompany
+from lhbayes.notes import InputError, Setting, Verdict, not_converged
+from lhbayes.prediction.auxiliary_traits import LITTER, AuxiliaryTraits, Known, with_auxiliary_traits
 from lhbayes.prediction.mixture import Mixture
-from lhbayes.prediction.source import Source, Target
+from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.shipped import shipped
-from lhbayes.taxa.length_ratios import is_measured_by_width, ratio_of
-from lhbayes.traits import PREDICTED_TRAITS, TRAITS, Trait
+from lhbayes.taxa.length_ratios import LengthRatios
+from lhbayes.traits import LENGTH_TRAITS, PREDICTED_TRAITS, TRAITS, LengthType, Sex, Trait
 
 FORMAT = 2
 # An atlas stores a disagreement's logarithm as a whole number of these.
 DISAGREEMENT_STEP = 0.1
-# The companion whose records each of these traits rests on.
+# The auxiliary trait whose records each of these traits rests on.
 _COUNTED_AS = {"t0": "k_t0", "weight_a": "condition", "winf": "condition"}
 
 
@@ -48,14 +48,14 @@ class Atlas(Source):
         self.names = arrays["names"].tobytes().decode().split("\n")
         self.level, self.parent, self.counts = arrays["level"], arrays["parent"], arrays["counts"].T
         self.covariance = arrays["covariance"].astype(float)
-        self.converged, self.notes = self.about["converged"], tuple(self.about["notes"])
+        self.converged, self.notes = self.about["converged"], _verdict(self.about).notes
         self.semelparous = self.about.get("semelparous", ())
         self.edition, self.terms = f"the atlas of {self.about['built']}", self.about["terms"]
         self.former = self.about.get("former")
         self._mean, self._factor = arrays["mean"].T, arrays["factor"].T
         self._triangle = np.tril_indices(len(self.traits))
         self._disagreement = arrays.get("disagreement")
-        self.companions = Companions.read(self.about, arrays)
+        self.auxiliary = AuxiliaryTraits.read(self.about, arrays)
 
     def at_node(self, node: int) -> Mixture:
         factor = np.zeros(self.covariance.shape[2:])
@@ -64,44 +64,56 @@ class Atlas(Source):
 
     @property
     def givable(self) -> tuple[Trait, ...]:
-        further = [] if self.companions is None else ["winf", "weight_b", *LITTER]
+        further = [] if self.auxiliary is None else ["winf", "weight_b", *LITTER]
         return tuple(dict.fromkeys([*self.traits, *(PREDICTED_TRAITS[name] for name in further)]))
 
-    def belief(self, target: Target, of: str, sex: str) -> tuple[Sequence[Trait], Mixture]:
-        below = slice(int(self.level[target.node]) + 1, target.level + 1 if of == "taxon" else None)
-        known = {} if self.companions is None else self.companions.at(target.node, below)
+    def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
+        mixture, known = self.mixture(target, of), self.auxiliary_traits(target, of)
         if not known:
-            return super().belief(target, of, sex)
-        names, mixture = accompany(
-            [trait.name for trait in self.traits], self.mixture(target, of), known, sex
+            if sex is not Sex.BOTH:
+                text = "This atlas does not know how the sexes differ."
+                raise InputError(text, "Leave out {}, or use the shipped atlas.", Setting("sex", sex))
+            return Distribution(self.traits, mixture, sex)
+        names, mixture = with_auxiliary_traits([trait.name for trait in self.traits], mixture, known, sex)
+        return Distribution(
+            [PREDICTED_TRAITS.get(x) or Trait(x, link="identity") for x in names], mixture, sex
         )
-        return [PREDICTED_TRAITS.get(name) or Trait(name, link="identity") for name in names], mixture
 
-    def has_companions(self, target: Target) -> bool:
-        return self.companions is not None and bool(self.companions.at(target.node))
+    def auxiliary_traits(self, target: Target, of: str) -> Known:
+        below = slice(int(self.level[target.node]) + 1, target.level + 1 if of == "taxon" else None)
+        return {} if self.auxiliary is None else self.auxiliary.at(target.node, below)
+
+    def has_auxiliary_traits(self, target: Target) -> bool:
+        return bool(self.auxiliary_traits(target, "stock"))
 
     def records(self, node: int) -> dict[str, int]:
-        if self.companions is None:
+        if self.auxiliary is None:
             return super().records(node)
-        counts = dict(zip(self.companions.traits, self.companions.counts[:, node].tolist(), strict=True))
+        counts = dict(zip(self.auxiliary.traits, self.auxiliary.counts[:, node].tolist(), strict=True))
         shown = {name: counts[_COUNTED_AS.get(name, name)] for name in (*_COUNTED_AS, "weight_b", *LITTER)}
         return shown | super().records(node)
 
-    def _named_lineage(self, target: Target) -> dict[int, str]:
-        return {node: self.names[node] for node in self.lineage(target.node)}
+    def length_types(self) -> Mapping[str, str]:
+        return dict.fromkeys(LENGTH_TRAITS, LengthType.USUAL)
 
-    def usual_length(self, target: Target) -> str:
-        return "WD" if is_measured_by_width(self._named_lineage(target), self.about) else "TL"
-
-    def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
-        arrays = {} if self.companions is None else self.companions.arrays()
-        return ratio_of(kind, self._named_lineage(target), self.about, arrays)
+    def length_ratios(self, target: Target) -> LengthRatios:
+        lineage = {node: self.names[node] for node in self.lineage(target.node)}
+        return LengthRatios(
+            target.taxon, lineage, self.about, self.auxiliary.arrays() if self.auxiliary else {}
+        )
 
     def disagreements(self, node: int) -> dict[str, float]:
         if self._disagreement is None:
             return {}
         steps = zip(self.traits, self._disagreement[:, node].tolist(), strict=True)
         return {trait.name: float(np.exp(DISAGREEMENT_STEP * step)) for trait, step in steps if step}
+
+
+def _verdict(about: Mapping[str, Any]) -> Verdict:
+    # Where the key is lacking, the mark stands at the start of a stored verdict.
+    simulated = about.get("simulated", any(note.startswith("SIMULATED DATA") for note in about["notes"]))
+    problem = None if about["converged"] else not_converged("in the fit behind this atlas")
+    return Verdict(problem=problem, simulated=simulated, quick=about["settings"]["sampler"]["quick"])
 
 
 @cache

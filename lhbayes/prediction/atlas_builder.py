@@ -17,13 +17,14 @@ from lhbayes.inference.fit import Fit
 from lhbayes.inference.smoother import flat
 from lhbayes.model import run
 from lhbayes.models.design import STOCK_TRAITS
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
+from lhbayes.phrases import listing
 from lhbayes.prediction.adjustments import age_beyond_record, sex_imbalance
 from lhbayes.prediction.atlas import DISAGREEMENT_STEP, FORMAT, shipped_atlas
-from lhbayes.prediction.auxiliary_traits import Companions
+from lhbayes.prediction.auxiliary_traits import AuxiliaryTraits
 from lhbayes.prediction.fit_source import disagreements, error_draws, predictive_draws, semelparous_species
 from lhbayes.taxa.length_ratios import ALL_FISHES
-from lhbayes.traits import TRAITS
+from lhbayes.traits import TRAITS, LengthType
 from lhbayes.tree.hierarchy import Hierarchy
 
 _COVARIANCE_DRAWS = 40
@@ -49,25 +50,30 @@ def _usual_ratios() -> dict[str, Any]:
     }
 
 
-def _review(fit: Fit) -> dict[str, Any]:
+def _diagnostics(fit: Fit) -> dict[str, Any]:
     return {finding.check: finding.value for finding in fit.diagnose().findings}
 
 
-def encode_atlas(fit: Fit, companion_fits: Mapping[str, Fit] | None = None) -> bytes:
-    """Without ``companion_fits``, the atlas takes its companions from the shipped one."""
+def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> bytes:
+    """Without ``auxiliary_fits``, the atlas takes its auxiliary traits from the shipped one."""
     design = fit.design
     if "nodes" not in fit.data.children or any(TRAITS.get(trait.name) != trait for trait in design.traits):
         raise InputError("An atlas needs a taxonomic or stock-recruit fit of lhbayes' own traits.")
     if design.evolution:
-        raise InputError("An atlas stands on a taxonomy. Predict from this fit itself, with --fit.")
+        raise InputError(
+            "An atlas stands on a taxonomy.", "Predict from this fit itself, with {}.", Setting("fit")
+        )
+    if other := set(fit.observations.length_types.values()) - {LengthType.TL, LengthType.USUAL}:
+        text = f"An atlas holds total lengths, and this fit has {listing(sorted(other))}."
+        raise InputError(text, "Fit it again with {}.", Setting("length", LengthType.TL))
     nodes, tree = fit.data["nodes"], design.hierarchy
     size, n_stock_traits = nodes.sizes["node"], len(STOCK_TRAITS) * (fit.stocks is not None)
-    if companion_fits is None:
-        companions, reviews = borrowed(tree, size), shipped_atlas().about.get("companion_diagnostics")
+    if auxiliary_fits is None:
+        auxiliary, diagnostics = _borrowed(tree, size), shipped_atlas().about.get("companion_diagnostics")
     else:
-        companions = from_fits(list(companion_fits.values()), tree, size)
-        reviews = {name: _review(each) for name, each in companion_fits.items()}
-    doubted = [x.diagnose() for x in (fit, *(companion_fits or {}).values()) if x.diagnose().cautioned]
+        auxiliary = _from_fits(list(auxiliary_fits.values()), tree, size)
+        diagnostics = {name: _diagnostics(each) for name, each in auxiliary_fits.items()}
+    doubted = [x.diagnose() for x in (fit, *(auxiliary_fits or {}).values()) if x.diagnose().cautioned]
     sources = [each for each in (fit.observations, fit.stocks) if each is not None]
     about = {
         "format": FORMAT,
@@ -77,8 +83,9 @@ def encode_atlas(fit: Fit, companion_fits: Mapping[str, Fit] | None = None) -> b
         "settings": fit.settings,
         "versions": json.loads(fit.data.attrs["versions"]),
         "seconds": json.loads(fit.data.attrs["seconds"]),
-        "diagnostics": _review(fit),
+        "diagnostics": _diagnostics(fit),
         "converged": all(each.converged for each in doubted),
+        "simulated": fit.simulated,
         "notes": list(dict.fromkeys(each.verdict for each in doubted)),
         "traits": design.trait_names,
         "levels": tree.levels,
@@ -91,16 +98,16 @@ def encode_atlas(fit: Fit, companion_fits: Mapping[str, Fit] | None = None) -> b
         if "fishbase" in fit.observations.origin.split()
         else [],
         "length_ratios": _usual_ratios(),
-        "companions": () if companions is None else companions.traits,
-        "companion_diagnostics": reviews,
+        "companions": () if auxiliary is None else auxiliary.traits,
+        "companion_diagnostics": diagnostics,
     }
     covariance = flat(fit.posterior, "covariance")[predictive_draws(fit, _COVARIANCE_DRAWS)]
     means, spread = (nodes[name].to_numpy().astype(float) for name in ("mean", "covariance"))
     means += age_beyond_record(fit, means, spread)
     disagreement = np.round(disagreements(design, means, covariance) / DISAGREEMENT_STEP)
-    means -= sex_imbalance(fit, companions, size)
+    means -= sex_imbalance(fit, auxiliary, size)
     factor = np.linalg.cholesky(spread)
-    further: dict[str, Any] = {} if companions is None else companions.arrays()
+    further: dict[str, Any] = {} if auxiliary is None else auxiliary.arrays()
     buffer = io.BytesIO()
     # Traits come first, so that like numbers stand together and compress. A rounded factor stays a valid one.
     np.savez_compressed(
@@ -119,7 +126,7 @@ def encode_atlas(fit: Fit, companion_fits: Mapping[str, Fit] | None = None) -> b
     return buffer.getvalue()
 
 
-def fit_companions() -> dict[str, Fit]:
+def fit_auxiliary_traits() -> dict[str, Fit]:
     """Shapes, the sexes' ratios, litters and discs, each in a taxonomic model of its own."""
     records, model = load_fishbase(), {"model": "taxonomic"}
     return {
@@ -132,7 +139,7 @@ def fit_companions() -> dict[str, Fit]:
     }
 
 
-def from_fits(fits: Sequence[Fit], tree: Hierarchy, size: int) -> Companions:
+def _from_fits(fits: Sequence[Fit], tree: Hierarchy, size: int) -> AuxiliaryTraits:
     """What the fits say of the first ``size`` nodes of ``tree``, which has the same taxonomy."""
     wanted = [(tree.levels[level], name) for level, name in zip(tree.level[:size], tree.names, strict=False)]
     traits, columns = [], []
@@ -165,20 +172,20 @@ def from_fits(fits: Sequence[Fit], tree: Hierarchy, size: int) -> Companions:
                     np.array([by_level[level][j] if level in by_level else 0 for level in tree.levels]),
                 )
             )
-    return Companions(tuple(traits), *map(np.array, zip(*columns, strict=True)))
+    return AuxiliaryTraits(tuple(traits), *map(np.array, zip(*columns, strict=True)))
 
 
-def borrowed(tree: Hierarchy, size: int) -> Companions | None:
+def _borrowed(tree: Hierarchy, size: int) -> AuxiliaryTraits | None:
     """The shipped atlas's, for each taxon that it knows. Any other has its parent's, and no records."""
     atlas, at, own = shipped_atlas(), np.full(size + 1, -1), np.zeros(size, dtype=bool)
     for node in range(size):
         at[node] = at[tree.parent[node]]
         with suppress(InputError):
-            match = atlas.index.match(str(tree.names[node]))
+            match = atlas.matcher.match(str(tree.names[node]))
             at[node], own[node] = match.node, not match.below
-    theirs, at = atlas.companions, at[:-1]
+    theirs, at = atlas.auxiliary, at[:-1]
     if theirs is None or (at < 0).all():
         return None
     mean, sd = (np.where(at < 0, np.nan, each[:, at]).astype(np.float16) for each in (theirs.mean, theirs.sd))
     steps = theirs.steps @ np.equal.outer(np.array(atlas.levels), np.array(tree.levels))
-    return Companions(theirs.traits, mean, sd, theirs.counts[:, at] * own, steps)
+    return AuxiliaryTraits(theirs.traits, mean, sd, theirs.counts[:, at] * own, steps)

@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhbayes.prediction.mixture import Mixture
-from lhbayes.traits import DIMORPHIC, REFERENCE_SHARE
+from lhbayes.traits import DIMORPHIC, REFERENCE_SHARE, Sex, Trait
 
 LITTER = ("litter_size", "breeding_interval")
+# The mean and variance of each auxiliary trait of one taxon.
+Known = Mapping[str, tuple[float, float]]
+# An atlas's file calls these traits companions.
 _PARTS = ("mean", "sd", "counts", "steps")
 
 
 @dataclass(frozen=True, eq=False)
-class Companions:
+class AuxiliaryTraits:
     """Each node's link-scale ``mean``, ``sd`` and ``counts``, traits by nodes; NaN where one does not apply.
 
     ``steps`` is the variance that each level adds to each trait.
@@ -31,7 +34,7 @@ class Companions:
     steps: NDArray[np.floating]
 
     @classmethod
-    def read(cls, about: Mapping[str, Any], arrays: Mapping[str, NDArray]) -> "Companions | None":
+    def read(cls, about: Mapping[str, Any], arrays: Mapping[str, NDArray]) -> "AuxiliaryTraits | None":
         """From an atlas's contents. One of format 1, or of invented fishes, has none."""
         if not about.get("companions"):
             return None
@@ -48,14 +51,15 @@ class Companions:
         return {name: (mean, spread) for name, mean, spread in rows if not np.isnan(mean)}
 
 
-def accompany(
-    names: Sequence[str], mixture: Mixture, known: Mapping[str, tuple[float, float]], sex: str
+def with_auxiliary_traits(
+    names: Sequence[str], mixture: Mixture, known: Known, sex: Sex
 ) -> tuple[list[str], Mixture]:
     """The life history for one sex, followed by ``winf``, ``weight_b``, ``k_t0`` and any litter."""
     mixture = mixture.joined(*np.array(list(known.values())).T)
     rows = dict(zip([*names, *known], np.eye(len(names) + len(known)), strict=True))
-    if sex != "both":
-        rows |= _one_sex(rows, known, 1 if sex == "female" else -1)
+    rows |= {
+        name: rows[name] + shift for name, shift in _sex_shifts(rows, known, sex).items() if name in rows
+    }
     kept, shifts = [*names, "weight_b", "k_t0", *(name for name in LITTER if name in known)], {}
     if "winf" not in names and {"lmax", "linf"} <= set(names):
         # W∞ = condition / 100 × L³ × (L∞ / L)^b at the reference length L, made linear in log b.
@@ -71,12 +75,26 @@ def accompany(
     return kept, mixture.mapped(np.array([rows[name] for name in kept]), shift)
 
 
-def _one_sex(
-    rows: Mapping[str, NDArray], known: Mapping[str, tuple[float, float]], sign: int
-) -> dict[str, NDArray]:
+def for_other_sex(traits: Sequence[Trait], mixture: Mixture, known: Known, own: Sex, sex: Sex) -> Mixture:
+    """A fit's traits, which are those of its ``own`` sex, converted by the atlas's ratios of the sexes."""
+    ratios = {f"{name}_ratio": known[f"{name}_ratio"] for name in DIMORPHIC}
+    rows = np.eye(len(traits) + len(ratios))
+    before, after = (
+        _sex_shifts(dict(zip(ratios, rows[len(traits) :], strict=True)), known, x) for x in (own, sex)
+    )
+    matrix, step = rows[: len(traits)].copy(), 1e-6
+    for row, trait, linked in zip(matrix, traits, mixture.means.mean(axis=0), strict=True):
+        if (name := "m" if trait.name == "survival" else trait.name) in after:
+            # The shifts are of logarithms, which another link follows by its slope. Survival is e^−M.
+            value = trait.from_link(linked)
+            nudged = value ** np.exp(step) if trait.name == "survival" else value * np.exp(step)
+            row += (trait.to_link(nudged) - linked) / step * (after[name] - before[name])
+    return mixture.joined(*np.array(list(ratios.values())).T).mapped(matrix, np.zeros(len(traits)))
+
+
+def _sex_shifts(rows: Mapping[str, NDArray], known: Known, sex: Sex) -> dict[str, NDArray]:
     """The sexes lie either side of the atlas's mean, but a record size or age is the greater sex's."""
-    moves = {name: sign * rows[f"{name}_ratio"] / 2 for name in DIMORPHIC}
+    shifts = {name: sex.sign * rows[f"{name}_ratio"] / 2 for name in DIMORPHIC}
     for record, ratio in (("lmax", "linf_ratio"), ("max_age", "max_age_ratio")):
-        moves[record] = sign * rows[ratio] if sign * known[ratio][0] < 0 else 0 * rows[ratio]
-    moves["m"] = -moves["max_age"]
-    return {name: rows[name] + move for name, move in moves.items() if name in rows}
+        shifts[record] = (sex.sign if sex.sign * known[ratio][0] < 0 else 0) * rows[ratio]
+    return shifts | {"m": -shifts["max_age"]}

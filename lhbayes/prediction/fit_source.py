@@ -1,6 +1,7 @@
 """A fit as a source of predictions. The engine smooths the node anew for each posterior draw."""
 
 import json
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,15 +14,20 @@ from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import age_cautions, stock_parameters
 from lhbayes.inference.smoother import Smoother, flat, thinned
 from lhbayes.models.design import EXACT_NOTE, STOCK_TRAITS, Design
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note, Setting
+from lhbayes.phrases import quote
 from lhbayes.prediction.atlas import shipped_atlas
+from lhbayes.prediction.auxiliary_traits import for_other_sex
 from lhbayes.prediction.mixture import Floats, Mixture
-from lhbayes.prediction.source import Source, Target
+from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.tables.observations import RANKS
-from lhbayes.tables.sexes import says_whose
+from lhbayes.tables.units import is_body_length
 from lhbayes.taxa.checklist import fold, fold_all
-from lhbayes.taxa.fishes import Placer, identify, listed_species
-from lhbayes.traits import derive_from_tradeoffs
+from lhbayes.taxa.fishes import identify, listed_species, shipped_matcher
+from lhbayes.taxa.length_ratios import LengthRatios
+from lhbayes.taxa.names import has_suggestions
+from lhbayes.taxa.synonyms import Placer
+from lhbayes.traits import Sex, derive_from_tradeoffs
 from lhbayes.tree.hierarchy import Indices
 
 # Smoothing costs a pass over all the records for each draw, so a large tree gets fewer draws.
@@ -70,14 +76,15 @@ class FitSource(Source):
         )
         self.covariance = error_draws(self._draws("covariance"), fit.spec.errors.robust, self.n_stock_traits)
         self.converged, self.notes = diagnosis.converged, diagnosis.judgement.notes
-        self.notes += tuple(note for note in fit.observations.notes if says_whose(note))
-        self.notes += (EXACT_NOTE,) * self._design.exact
+        self.notes += tuple(note for note in fit.observations.notes if note.code == "sex-of-records")
+        self.notes += (EXACT_NOTE,) if self._design.exact else ()
         self.derives = self._design.family.ranked
         self.file, self.observations = "fit.nc", fit.observations
         maker = json.loads(fit.data.attrs.get("versions", "{}")).get("lhbayes", "")
         self.edition = f"a {fit.spec.model} fit to {fit.observations.origin or 'series'} by lhbayes {maker}"
         self.terms = " ".join(each.credit for each in (fit.observations, fit.stocks) if each).strip()
         self.semelparous = semelparous_species(fit)
+        self._last: tuple[int, Mixture] | None = None
         self._stocks = pd.DataFrame({"stock": []}) if fit.stocks is None else fit.stocks.stocks
         self._stock_nodes = tree.leaf[self._design.row < 0].tolist()
 
@@ -85,6 +92,11 @@ class FitSource(Source):
         return flat(self._posterior, name)[self._indices]
 
     def at_node(self, node: int) -> Mixture:
+        if self._last is None or self._last[0] != node:
+            self._last = node, self._smooth(node)
+        return self._last[1]
+
+    def _smooth(self, node: int) -> Mixture:
         if node < 0:
             means = self._draws("root")
             if self._design.terms:
@@ -100,17 +112,21 @@ class FitSource(Source):
         below = lowest if node < 0 else lowest[(tree.ancestors(lowest) == node).any(axis=1)]
         return self._design.node_predictors[below]
 
-    def cautions(self, target: Target, spawns: str | None) -> list[str]:
-        notes = super().cautions(target, spawns)
+    def cautions(self, target: Target, spawns: str | None) -> Iterator[Note]:
+        yield from super().cautions(target, spawns)
         if not self.derives and target.node in self._age_cautions:
-            notes.append(f"{target.taxon}: {self._age_cautions[target.node]} M may be too high.")
-        if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
-            notes.append(
-                f"The groups of {target.taxon} differ in {', '.join(self._fit.observations.covariates)}, and "
-                "this prediction is for their average. For a group of one kind, add a row with its names and "
-                "covariates to the table, and fit again."
+            text = f"{target.taxon}: {self._age_cautions[target.node]} M may be too high."
+            yield Note(
+                "lifespan-doubt", text, "Give a maximum age that you trust, with {}.", Setting("given")
             )
-        return notes
+        if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
+            yield Note(
+                "covariates-averaged",
+                f"The groups of {target.taxon} differ in {', '.join(self._fit.observations.covariates)}, and "
+                "this prediction is for their average.",
+                "For a group of one kind, add a row with its names and covariates to the table, and fit "
+                "again.",
+            )
 
     @cached_property
     def _age_cautions(self) -> pd.Series:
@@ -169,17 +185,17 @@ class FitSource(Source):
     def _placer(self) -> Placer:
         taxa = [(self.levels[level], name) for level, name in zip(self.level, self.names, strict=True)]
         parents = [taxa[parent] if parent >= 0 else None for parent in self.parent]
-        return Placer(shipped_atlas().index, dict(zip(taxa, parents, strict=True)))
+        return Placer(shipped_matcher(other_names), dict(zip(taxa, parents, strict=True)))
 
     def _ask(self, query: str) -> Target:
-        """The atlas reads the names that it lists. Any other may be a slip for one that only the fit has."""
+        """The atlas reads the names that it lists. Any other may be a typo for one that only the fit has."""
         try:
-            known = shipped_atlas().index.match(query)
+            known = shipped_matcher(other_names).match(query)
         except InputError as refusal:
             try:
                 return super().find(query)
             except InputError as own:
-                raise (own if "Did you mean" in str(own) else refusal) from None
+                raise (own if has_suggestions(own) else refusal) from None
         if known.below and ("genus", known.former or known.taxon) in self._nodes:
             return super().find(query)
         lineage = self._placer.lineage(known)
@@ -193,7 +209,14 @@ class FitSource(Source):
         else:
             note = "" if found[1] == known.taxon else f"This fit lists {known.taxon} as {found[1]}."
         note = f"{known.note} {note}".strip()
-        return Target(self._nodes.get(found, -1), self.levels.index(rank), found[1], found[0], note)
+        return Target(
+            self._nodes.get(found, -1),
+            self.levels.index(rank),
+            found[1],
+            found[0],
+            note,
+            unlisted=query if found != lineage[0] else "",
+        )
 
     def mixture(self, target: Target, of: str) -> Mixture:
         """A fitted stock has its own draws of the stock-recruit traits, independent of its other errors."""
@@ -205,14 +228,52 @@ class FitSource(Source):
         covariances[:, -n:] = covariances[:, :, -n:] = 0
         return Mixture(means, covariances)
 
-    def usual_length(self, target: Target) -> str:
-        return ""
-
-    def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
-        raise InputError(
-            "A fit does not know which kind of length its records hold, so it converts none. Give lengths of "
-            "that kind, and name no other."
+    def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
+        mixture, own = self.mixture(target, of), self._sex_of(target)
+        if sex in (Sex.BOTH, own):
+            return Distribution(self.traits, mixture, own)
+        records, atlas, name = self._fit.observations, shipped_atlas(), self._fish(target)
+        if "sex" in (*records.levels, *records.covariates):
+            raise InputError(
+                "Sex groups the records of this fit.",
+                "Name the group, and leave out {}.",
+                Setting("sex", sex),
+            )
+        if not (identify(name, other_names) and (known := atlas.auxiliary_traits(atlas.find(name), of))):
+            text = f"This fit is of {own.plural}, and how the sexes differ is not known for {quote(name)}."
+            raise InputError(text, "Fit the records of that sex, or leave out {}.", Setting("sex", sex))
+        note = Note(
+            "sex-converted",
+            f"This fit is of {own.plural}. Its growth, maturity, longevity and mortality were converted to "
+            f"{sex.plural} by the atlas's ratios of the sexes in {name}, with their uncertainty.",
+            "If you have records of that sex, fit them instead.",
         )
+        return Distribution(self.traits, for_other_sex(self.traits, mixture, known, own, sex), sex, (note,))
+
+    def _sex_of(self, target: Target) -> Sex:
+        """A fit of females keeps the males of a species that has no other records."""
+        records, species = self._fit.observations, self._fish(target)
+        if records.sex is Sex.FEMALE and {"sex", "species"} <= set(records.table):
+            rows = records.table[records.table["species"] == species].dropna(
+                subset=records.trait_names, how="all"
+            )
+            if set(rows["sex"]) == {Sex.MALE}:
+                return Sex.MALE
+        return records.sex
+
+    def _fish(self, target: Target) -> str:
+        """The name under which the atlas would know ``target``, which for a population is its species'."""
+        taxa = (
+            self.names[node] for node in self.lineage(target.node) if self.levels[self.level[node]] in RANKS
+        )
+        return target.unlisted or next(taxa, target.taxon)
+
+    def length_types(self) -> Mapping[str, str]:
+        stated = self._fit.observations.length_types
+        return {trait.name: stated.get(trait.name, "") for trait in self.traits if is_body_length(trait)}
+
+    def length_ratios(self, target: Target) -> LengthRatios:
+        return LengthRatios.of(self._fish(target), other_names)
 
     def disagreements(self, node: int) -> dict[str, float]:
         if node < 0 or node >= len(self._disagreements):

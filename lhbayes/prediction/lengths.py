@@ -1,48 +1,93 @@
-"""Kinds of length: from those given to a source's own, and from there to the one that is printed."""
+"""A prediction's kinds of length: those that are given, the source's own, and the one that is printed."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
+from lhbayes.notes import InputError, Note, Setting
+from lhbayes.phrases import listing
 from lhbayes.prediction.mixture import Floats
 from lhbayes.prediction.source import Source, Target
-from lhbayes.tables.local_values import LENGTH_TRAITS, LocalValue
-from lhbayes.traits import LENGTH_WORDS
+from lhbayes.tables.local_values import LocalValue
+from lhbayes.taxa.length_ratios import LengthRatios
+from lhbayes.traits import LengthType
+
+_STATE_IT = (
+    "State it in the table's header, as in {}, and fit again.",
+    Setting("columns", {"Linf": "linf (FL)"}),
+)
 
 
-class Measures:
-    """``printed`` is the kind that was asked for, or else the source's own. ``notes`` state each ratio."""
+class Lengths:
+    """``printed`` is the kind that was asked for, or else the source's own if it has just one."""
 
     def __init__(self, source: Source, target: Target, asked: str | None) -> None:
-        self._source, self._target, self._own = source, target, source.usual_length(target)
-        self.printed = asked or self._own
-        self._factor, ratios = self._to_own(self.printed)
-        self.notes = []
-        if self.printed not in ("", "TL") or ratios:
-            self.notes.append(f"Lengths are {LENGTH_WORDS[self.printed]}s ({self.printed}){ratios}.")
+        self._source, self._target, self._asked = source, target, asked
+        self._own = {
+            name: self._ratios.resolve(LengthType.USUAL) if kind == LengthType.USUAL else kind
+            for name, kind in source.length_types().items()
+        }
+        kinds = set(self._own.values())
+        self.printed = asked or (min(kinds) if len(kinds) == 1 else "")
+        self.notes: list[Note] = []
+        self._factors = {}
+        for name, own in self._own.items():
+            self._factors[name], basis = self._to_own(name, asked or own)
+            if basis or self.printed not in ("", LengthType.TL):
+                text = f"Lengths are {LengthType(self.printed).words}s ({self.printed}){basis}."
+                self.notes.append(Note("length-converted" if basis else "length-kept", text))
+        if len(kinds) > 1 and not asked:
+            each = listing(f"{name} is {kind or 'of unstated kind'}" for name, kind in self._own.items())
+            self.notes.append(
+                Note("mixed-lengths", f"The lengths are not all of one kind: {each}.", *_STATE_IT)
+            )
 
-    def _to_own(self, kind: str) -> tuple[float, str]:
+    @cached_property
+    def _ratios(self) -> LengthRatios:
+        return self._source.length_ratios(self._target)
+
+    def _to_own(self, name: str, kind: str) -> tuple[float, str]:
         """What a length of this kind is multiplied by, and the ratios behind that, to follow a sentence."""
-        if kind == self._own:
+        if kind == (own := self._own[name]):
             return 1.0, ""
-        kinds = [each for each in (kind, self._own) if each != "TL"]
-        ratios = {each: self._source.length_ratio(self._target, each) for each in kinds}
-        over, under = (ratios[each][0] if each in ratios else 1.0 for each in (kind, self._own))
-        stated = "; ".join(f"TL / {each} = {ratio:g}, {basis}" for each, (ratio, basis) in ratios.items())
-        return over / under, f": {stated}"
+        if not own:
+            raise InputError(
+                f"The fit's table does not state the kind of length of {name}, so none can be converted.",
+                *_STATE_IT,
+            )
+        factor, basis = self._ratios.convert(LengthType(kind), LengthType(own))
+        return factor, f": {basis}"
 
     def read(self, local: LocalValue) -> LocalValue:
         """A given value as the source measures it. A length of no stated kind is of the printed one."""
-        kind = local.length or self.printed
-        if local.trait.name not in LENGTH_TRAITS or (kind == "TL" and not self._own):
+        if (name := local.trait.name) not in self._own:
             return local
-        factor, ratios = self._to_own(kind)
-        if kind != self.printed:
-            self.notes.append(
-                f"{local.trait.name} of {local.value:g} cm {kind} was taken as "
-                f"{local.value * factor / self._factor:.4g} cm {LENGTH_WORDS[self.printed]}{ratios}. All "
-                "predicted lengths are of that kind."
+        shown, unit = self._asked or self._own[name], local.trait.unit
+        if local.length == LengthType.TL and not shown:
+            text = (
+                f"The fit's table does not state the kind of length of {name}. It was taken as TL, like "
+                "yours."
             )
+            self.notes.append(Note("unstated-length", text, *_STATE_IT))
+            return local
+        factor, basis = self._to_own(name, local.length or shown)
+        if local.length not in ("", shown):
+            taken = f"{local.value * factor / self._factors[name]:.4g} {unit} {LengthType(shown).words}"
+            text = f"{name} of {local.value:g} {unit} {local.length} was taken as {taken}{basis}."
+            self.notes.append(Note("length-converted", text))
         return replace(local, value=local.value * factor)
 
     def write(self, values: dict[str, Floats]) -> dict[str, Floats]:
         """The draws, with their lengths of the printed kind."""
-        return values | {name: values[name] / self._factor for name in LENGTH_TRAITS if name in values}
+        return values | {
+            name: values[name] / factor for name, factor in self._factors.items() if name in values
+        }
+
+    def to_total(self) -> float | None:
+        """The factor from printed to total lengths, or None if formulas for those cannot hold."""
+        kinds = {self.printed, *self._own.values()} - {""}
+        if LengthType.WD in kinds or (not self.printed and kinds - {LengthType.TL}):
+            return None
+        with suppress(InputError):
+            return self._ratios.convert(LengthType(self.printed or LengthType.TL), LengthType.TL)[0]
+        return None

@@ -1,11 +1,20 @@
 """A taxon's traits on their link scales: one Gaussian for each posterior draw of the parameters."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+
+
+class Seen(NamedTuple):
+    """The positions of the traits that were measured, their values, and the variances of those."""
+
+    traits: list[int]
+    values: Floats
+    variances: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +38,13 @@ class Mixture:
         """The traits ``matrix`` · x + ``shift``."""
         return Mixture(self.means @ matrix.T + shift, matrix @ self.covariances @ matrix.T)
 
-    def sample(
-        self, size: int, rng: np.random.Generator, seen: list[int], values: Floats, variances: Floats
-    ) -> tuple[Floats, NDArray[np.int64]]:
-        """Draws given that traits ``seen`` were measured as ``values``, and the component of each draw.
+    def sample(self, size: int, rng: np.random.Generator, given: Seen) -> tuple[Floats, NDArray[np.int64]]:
+        """Draws conditional on the ``given`` values, and the component of each draw.
 
         This is Bayes' rule exactly: components are reweighted by how well they predict the values, and
         each draw is moved by its component's regression on them. A variance of 0 is an exact value.
         """
-        count, n = self.means.shape
+        (count, n), (seen, values, variances) = self.means.shape, given
         weight = np.ones(count)
         if seen:
             across = self.covariances[:, :, seen]
@@ -59,8 +66,9 @@ class Mixture:
             draws += np.einsum("sij,sj->si", (across @ precision)[component], miss)
         return draws, component
 
-    def surprise(self, seen: list[int], values: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    def surprise(self, given: Seen) -> tuple[Floats, Floats]:
         """Each value's distance in SDs from the prediction: alone, and given the other values."""
+        seen, values, variances = given
         centred = self.means[:, seen] - self.means[:, seen].mean(axis=0)
         spread = self.covariances.mean(axis=0)[np.ix_(seen, seen)] + centred.T @ centred / len(centred)
         spread += np.diag(variances)

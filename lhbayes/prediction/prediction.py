@@ -1,8 +1,7 @@
 """Joint draws of one stock's or taxon's traits: the type that the atlas, fits and stepwise share."""
 
-import math
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,44 +10,63 @@ import pandas as pd
 
 from lhbayes import __version__
 from lhbayes.display import show
-from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, Note, not_converged, ordered
+from lhbayes.intervals import credible_interval
+from lhbayes.notes import InputError, Note, Setting, Term, not_converged, ordered
 from lhbayes.phrases import suggest
-from lhbayes.traits import LENGTH_WORDS, PREDICTED_TRAITS
+from lhbayes.traits import PREDICTED_TRAITS, LengthType, Sex
 
-# The origin of a value that was worked out by the formulas of Thorson 2020.
-THORSON = "Thorson 2020"
+
+class Origin(Term):
+    """Where a trait came from, if its source did not model it. That of a default describes it instead."""
+
+    GIVEN = "given"
+    DERIVED = "derived"
+    EXTRAPOLATED = "extrapolated"
+    LITTERS = "litters"
+    OWN = "the stock's own"
+    THORSON = "Thorson 2020"
+
+
+class AssumedOrigin(str):
+    """The origin of a trait that the user assumed, which describes the assumption."""
+
+
+def is_users_own(origin: str) -> bool:
+    return origin == Origin.GIVEN or isinstance(origin, AssumedOrigin)
+
+
+def plain_origin(origin: str) -> str:
+    """As a page shows it."""
+    return {"atlas": "model", "fit": "model", Origin.GIVEN: "you"}.get(origin, origin)
 
 
 @dataclass(frozen=True)
-class Request:
-    """``words`` are the command line's for the source and its options. ``given`` and ``assumed`` are values
-    as that takes them, and ``edition`` tells the source from others of its kind."""
+class Provenance:
+    """How a prediction was asked for, so that whatever is made of it can say so.
 
-    words: tuple[str, ...] = ()
-    given: tuple[str, ...] = ()
-    assumed: tuple[str, ...] = ()
+    ``given`` and ``assumed`` have each value as it is written, by trait. ``edition`` identifies the source.
+    """
+
+    name: str = ""
+    settings: tuple[Setting, ...] = ()
+    given: Mapping[str, str] = field(default_factory=dict)
+    assumed: Mapping[str, str] = field(default_factory=dict)
     edition: str = ""
 
-    def command(self, name: str, *more: str) -> str:
-        values = [("--given", each) for each in self.given] + [("--assume", each) for each in self.assumed]
-        return shlex.join(["lhbayes", name, *self.words, *(word for pair in values for word in pair), *more])
+    def command(self, verb: str, *more: Setting) -> str:
+        values = [Setting("given", each) for each in self.given.values()]
+        values += [Setting("assume", each) for each in self.assumed.values()]
+        words = [word for setting in (*self.settings, *values, *more) for word in setting.words]
+        return shlex.join(["lhbayes", verb, *filter(None, [self.name]), *words])
 
     @property
     def versions(self) -> str:
         return ", ".join(filter(None, [f"lhbayes {__version__}", f"NumPy {np.__version__}", self.edition]))
 
 
-def flags(**options: tuple[Any, Any]) -> tuple[str, ...]:
-    """The options, each a value and its default, that are not at their default."""
-    pairs = (
-        (f"--{name.replace('_', '-')}", value) for name, (value, usual) in options.items() if value != usual
-    )
-    return tuple(word for flag, value in pairs for word in (flag, spell(value)))
-
-
-def spell(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+def changed(**options: tuple[Any, Any]) -> tuple[Setting, ...]:
+    """Of these options, each a value and its default, those that are not at their default."""
+    return tuple(Setting(name, value) for name, (value, default) in options.items() if value != default)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +80,7 @@ class Prediction:
     n_obs, origins, units
         By trait: the records behind it, where it came from if the source did not model it, and its unit.
     notes
-        The cautions that belong with any use of the draws.
+        What belongs with any use of the draws, the gravest first. Each is a ``Note``.
     converged
         False when the draws come from a fit that did not converge.
     sex, length
@@ -84,19 +102,18 @@ class Prediction:
     units: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     converged: bool = True
-    sex: str = "both"
+    sex: Sex = Sex.BOTH
     length: str = ""
     spawns_once: bool = False
     selectivity: str = "maturity"
-    _request: Request = field(default_factory=Request)
-    # Those of the notes that only say how a name or a length was read.
-    _asides: tuple[str, ...] = ()
+    _provenance: Provenance = field(default_factory=Provenance)
 
     def __post_init__(self) -> None:
         notes = ordered(self.notes)
         if not self.converged and all(note.code != "not-converged" for note in notes):
             notes = ordered([*notes, not_converged("in the fit behind this prediction")])
         object.__setattr__(self, "notes", notes)
+        object.__setattr__(self, "sex", Sex(self.sex))
 
     @property
     def traits(self) -> list[str]:
@@ -105,8 +122,8 @@ class Prediction:
     @property
     def subject(self) -> str:
         """The taxon, with the sex and kind of length where those are known."""
-        parts = [f"{self.sex}s"] if self.sex != "both" else []
-        parts += [f"{LENGTH_WORDS[self.length]}s"] if self.length else []
+        parts = [] if self.sex is Sex.BOTH else [self.sex.plural]
+        parts += [f"{LengthType(self.length).words}s"] if self.length else []
         return f"{self.taxon} ({', '.join(parts)})" if parts else self.taxon
 
     def draws(self, n: int | None = None, *, seed: int = 0) -> pd.DataFrame:
@@ -132,7 +149,7 @@ class Prediction:
         return self._samples.iloc[np.resize(order, n)].reset_index(drop=True)
 
     def summary(self, traits: Sequence[str] | None = None, *, interval: float = 0.95) -> pd.DataFrame:
-        """Each trait's mean, median and interval, in natural units.
+        """Each trait's mean, median and credible interval, in natural units.
 
         Parameters
         ----------
@@ -146,14 +163,10 @@ class Prediction:
         pandas.DataFrame
             One row for each trait, as `lhbayes predict` prints it.
         """
-        known = self.traits
-        names = known if traits is None else list(traits)
-        for name in names:
-            if name not in known:
-                raise InputError(f'This prediction has no trait "{name}". {suggest(name, known)}')
-        low, high = check_interval(interval)
-        values = np.sort((self._samples if traits is None else self._samples[names]).to_numpy().T)
-        lower, median, upper = (values[:, math.ceil(q * values.shape[1]) - 1] for q in (low, 0.5, high))
+        names = self.traits if traits is None else list(traits)
+        self._require(names)
+        values = (self._samples if traits is None else self._samples[names]).to_numpy().T
+        median, lower, upper = credible_interval(np.sort(values), interval, axis=1)
         return pd.DataFrame(
             {
                 "query": self.query or self.taxon,
@@ -169,15 +182,25 @@ class Prediction:
                 "median": median,
                 "lower": lower,
                 "upper": upper,
-                "origin": [self.origins.get(name, self.source) for name in names],
-                "sex": self.sex,
-                "length": self.length,
+                "origin": [str(self.origins.get(name, self.source)) for name in names],
+                "sex": str(self.sex),
+                "length": str(self.length),
             }
         )
 
+    def _require(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self._samples:
+                raise InputError(f'This prediction has no trait "{name}". {suggest(name, self.traits)}')
+
     def _repr_html_(self) -> str:
         table = self.summary()[["trait", "unit", "n_obs", "median", "lower", "upper"]]
-        return show(f"{self.subject}, from {self.source}", table, self.notes, caution=bool(self.notes))
+        return show(
+            f"{self.subject}, from {self.source}",
+            table,
+            self.notes,
+            caution=any(x.is_grave for x in self.notes),
+        )
 
     def __repr__(self) -> str:
         table = self.summary()[["trait", "unit", "n_obs", "median", "lower", "upper"]]

@@ -1,5 +1,6 @@
 """Queries to the atlas or a fit: one name, or a table of names, with any local values."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,17 +11,21 @@ import pandas as pd
 
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Setting, Wording, warn
 from lhbayes.prediction.atlas import Atlas, shipped_atlas
 from lhbayes.prediction.pipeline import Options, predict_from
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.prediction.source import Source
 from lhbayes.tables.choices import Choices, Meanings
-from lhbayes.tables.kinds.queries import Request, read_requests
-from lhbayes.tables.local_values import Given, distinct, read_given
+from lhbayes.tables.kinds.queries import Query, read_queries
+from lhbayes.tables.local_values import Given, each_once, read_given
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
+
+
+# A name as it was asked for, with its prediction or the reason why it has none.
+Answer = tuple[str, Prediction | InputError]
 
 
 def predict(
@@ -50,10 +55,11 @@ def predict(
     of
         "stock" for one stock of the taxon, as an assessment needs; "taxon" for the taxon's mean.
     sex
-        "female", "male", or "both" for the mean of the two.
+        "female", "male", or "both" for the mean of the two. A fit of one sex gives that sex for "both", and
+        is converted to the other as the atlas is.
     length
         "TL", "FL", "SL" or "WD": the kind of every length. By default total length, but disc width for the
-        rays that are measured so.
+        rays that are measured so, and for a fit the kind that its table states.
     spawns
         "once" or "yearly", where your stock differs from what is known of the species.
     formulas
@@ -75,8 +81,7 @@ def predict(
     options = Options(of, draws, seed, sex, length, spawns, formulas)
     source = open_source(fit)
     prediction = predict_from(source, name, read_given(given, source.givable), options)
-    for note in prediction.notes:
-        warn(note)
+    warn(*prediction.notes)
     return prediction
 
 
@@ -86,7 +91,7 @@ def knows_sexes(fit: "str | PathLike[str] | None", name: str) -> bool:
         return False
     try:
         source = open_source(fit)
-        return source.has_companions(source.find(name))
+        return source.has_auxiliary_traits(source.find(name))
     except InputError:
         # The prediction that follows says why.
         return False
@@ -146,51 +151,66 @@ def predict_table(
     -------
     pandas.DataFrame
         A row for each name and trait. A name that fails has one row, with the reason under ``error``, and
-        draws a warning.
+        draws a warning. ``note`` has the row's notes, and ``codes`` their codes, separated by spaces.
 
     Examples
     --------
     >>> lhbayes.predict_table(["Gadus morhua", "Sebastes"], sex="female")
     """
     options = Options(of, draws, seed, sex, length, spawns, formulas)
-    check_interval(interval)
-    source, parts = open_source(fit), []
-    shared = read_given(given, source.givable)
-    for note in source.notes:
-        warn(note)
-    for row, (name, own, own_sex) in enumerate(_requests(table, source, options.sex, columns), start=1):
-        try:
-            if isinstance(own, InputError):
-                raise own
-            chosen = replace(options, sex=own_sex or options.sex)
-            prediction = predict_from(source, name, distinct(own + shared), chosen)
-        except InputError as error:
-            parts.append((row, pd.DataFrame({"query": [name]}), "", str(error)))
-            warn(f"row {row} failed: {error}")
-            continue
-        parts.append((row, prediction.summary(interval=interval), " ".join(prediction.notes), ""))
-        for note in prediction.notes[len(source.notes) :]:
-            warn(note)
-    if not parts:
-        raise InputError("There is no name to predict.")
-    rows, summaries, notes, errors = zip(*parts, strict=True)
-    sizes = [len(summary) for summary in summaries]
-    extra = pd.DataFrame({"row": rows, "note": notes, "error": errors}).loc[
-        pd.RangeIndex(len(rows)).repeat(sizes)
-    ]
-    result = pd.concat(summaries, ignore_index=True)
-    result.insert(0, "row", extra["row"].to_numpy())
-    if "n_obs" in result:
-        result["n_obs"] = result["n_obs"].astype("Int64")
-    return result.assign(
-        converged=source.converged, note=extra["note"].to_numpy(), error=extra["error"].to_numpy()
+    source = open_source(fit)
+    return tabulate(predict_each(source, table, columns, given, options), source.converged, interval).drop(
+        columns="notes"
     )
 
 
-def _requests(table: Any, source: Source, sex: str, columns: Meanings) -> list[Request]:
+def predict_each(
+    source: Source, table: Any, columns: Meanings, given: Given, options: Options
+) -> Iterator[Answer]:
+    """Once all are done, their notes and errors are issued as warnings, the gravest first."""
+    shared, notes = read_given(given, source.givable), list(source.notes)
+    for row, (name, own, sex) in enumerate(_queries(table, source, options.sex, columns), start=1):
+        answer: Prediction | InputError
+        try:
+            if isinstance(own, InputError):
+                raise own
+            answer = predict_from(
+                source, name, each_once(own + shared), replace(options, sex=sex or options.sex)
+            )
+            notes += answer.notes
+        except InputError as error:
+            answer = error
+            notes += error.at(f"row {row} failed").notes
+        yield name, answer
+    warn(*notes)
+
+
+def tabulate(
+    answers: Iterable[Answer], converged: bool, interval: float, wording: Wording = Setting.as_argument
+) -> pd.DataFrame:
+    """The table of ``predict_table``, which also has each row's ``notes`` as they are."""
+    check_interval(interval)
+    summaries, rows = [], []
+    for row, (name, answer) in enumerate(answers, start=1):
+        said = [note.worded(wording) for note in answer.notes]
+        if isinstance(answer, InputError):
+            summary, note, error = pd.DataFrame({"query": [name]}), "", "\n".join(said)
+        else:
+            summary, note, error = answer.summary(interval=interval), " ".join(said), ""
+        codes = " ".join(dict.fromkeys(each.code for each in answer.notes))
+        summaries.append(summary)
+        rows += [(row, converged, note, error, codes, answer.notes)] * len(summary)
+    if not rows:
+        raise InputError("There is no name to predict.")
+    about = pd.DataFrame(rows, columns=["row", "converged", "note", "error", "codes", "notes"])
+    result = pd.concat([about.pop("row"), pd.concat(summaries, ignore_index=True), about], axis=1)
+    return result.astype({"n_obs": "Int64"}) if "n_obs" in result else result
+
+
+def _queries(table: Any, source: Source, sex: str, columns: Meanings) -> list[Query]:
     if not isinstance(table, list | tuple | pd.Series | pd.Index | np.ndarray):
         choices = Choices(columns, sex=sex, other=other_names)
-        return read_requests(table, source.givable, choices, populations="population" in source.levels)[0]
+        return read_queries(table, source.givable, choices, populations="population" in source.levels)[0]
     if columns:
         raise InputError("A meaning for a column needs a table, and not a list of names.")
-    return [Request(name, []) for name in table]
+    return [Query(name, []) for name in table]

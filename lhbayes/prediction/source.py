@@ -1,20 +1,22 @@
 """What the atlas and a fit have in common as sources of predictions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lhbayes.datasets.fishbase.synonyms import other_names
-from lhbayes.notes import InputError
+from lhbayes.notes import Note, Setting
 from lhbayes.prediction.mixture import Floats, Mixture
 from lhbayes.tables.observations import Observations
-from lhbayes.taxa.names import NameIndex
-from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Trait
+from lhbayes.taxa.checklist import Checklist
+from lhbayes.taxa.length_ratios import LengthRatios
+from lhbayes.taxa.names import NameMatcher
+from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Sex, Trait
 
 STOCK_LEVELS = ("stock", "population")
 
@@ -23,7 +25,8 @@ STOCK_LEVELS = ("stock", "population")
 class Target:
     """The taxon asked for is at ``level``, and is ``node`` or has no records of its own below ``node``.
 
-    A node of -1 is the root. ``stock`` is its index, if it is a stock with a fitted series.
+    A node of -1 is the root. ``stock`` is its index, if it is a stock with a fitted series. ``note``
+    says how the name was read, and ``unlisted`` is the name of a fish that lies below ``node``.
     """
 
     node: int
@@ -32,6 +35,20 @@ class Target:
     rank: str
     note: str = ""
     stock: int | None = None
+    unlisted: str = ""
+
+
+class Distribution(NamedTuple):
+    """The joint distribution of one sex's traits, or of the mean of both."""
+
+    traits: Sequence[Trait]
+    mixture: Mixture
+    sex: Sex
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [trait.name for trait in self.traits]
 
 
 class Source(ABC):
@@ -46,12 +63,12 @@ class Source(ABC):
     counts: NDArray[np.int64]
     covariance: Floats
     n_stock_traits: int
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     converged: bool = True
     derives: bool = True
     semelparous: Sequence[str] = ()
     former: Mapping[str, Any] | None = None
-    # What --fit takes to find this source, what tells it from others, and the credit for its data.
+    # The file that holds this source, what tells it from others, and the credit for its data.
     file: str | None = None
     edition: str
     terms: str
@@ -63,12 +80,12 @@ class Source(ABC):
         """The node's own traits, with one component or one for each draw of ``covariance``."""
 
     @abstractmethod
-    def usual_length(self, target: Target) -> str:
-        """The kind of length that the source holds for this fish, or "" if it does not know."""
+    def length_types(self) -> Mapping[str, str]:
+        """The kind of each length that the source holds, or "" where it is not known."""
 
     @abstractmethod
-    def length_ratio(self, target: Target, kind: str) -> tuple[float, str]:
-        """Total length over another kind, and where that ratio comes from."""
+    def length_ratios(self, target: Target) -> LengthRatios:
+        """The ratios between the kinds of length of this fish."""
 
     @abstractmethod
     def disagreements(self, node: int) -> dict[str, float]:
@@ -79,27 +96,24 @@ class Source(ABC):
         """The traits for which a user may have local values."""
         return self.traits
 
-    def belief(self, target: Target, of: str, sex: str) -> tuple[Sequence[Trait], Mixture]:
-        """All the traits that are known of ``target``, with their joint distribution."""
-        if sex != "both":
-            raise InputError(
-                f"This {self.label} does not know how the sexes differ. Leave the sex out, or use the "
-                "shipped atlas."
-            )
-        return self.traits, self.mixture(target, of)
+    @abstractmethod
+    def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
+        """Of all that is known of ``target``. Asked for both sexes, a source of one sex gives its own."""
 
     def own_values(self, values: dict[str, Floats], target: Target, component: NDArray) -> dict[str, Floats]:
         """What only this source can add to draws of the modelled traits, or put in their place."""
         return {}
 
-    def has_companions(self, target: Target) -> bool:
+    def has_auxiliary_traits(self, target: Target) -> bool:
         """Whether its shape and sexes are known. Meta-analyses of productivity then join the series."""
         return False
 
     def usual_selectivity(self, target: Target) -> str:
         """Sharks and rays are born large, and are caught long before they mature."""
-        cartilaginous = any(self.names[node] in CARTILAGINOUS for node in self.lineage(target.node))
-        return "juveniles" if cartilaginous else "maturity"
+        return "juveniles" if self.is_cartilaginous(target) else "maturity"
+
+    def is_cartilaginous(self, target: Target) -> bool:
+        return any(self.names[node] in CARTILAGINOUS for node in self.lineage(target.node))
 
     def records(self, node: int) -> dict[str, int]:
         """The number of records of each trait below a node."""
@@ -116,21 +130,18 @@ class Source(ABC):
         return {each.name for each in self.traits if each.unit != PREDICTED_TRAITS.get(each.name, each).unit}
 
     @cached_property
-    def index(self) -> NameIndex:
-        return NameIndex(
-            self.names,
-            np.array(self.levels, dtype=object)[self.level].tolist(),
-            self.parent.tolist(),
-            former=self.former,
-            other=other_names,
-        )
+    def matcher(self) -> NameMatcher:
+        ranks = np.array(self.levels, dtype=object)[self.level].tolist()
+        return NameMatcher(Checklist(self.names, ranks, self.parent.tolist()), self.former, other_names)
 
     def find(self, query: str) -> Target:
-        match = self.index.match(query)
+        match = self.matcher.match(query)
         level = int(self.level[match.node])
         if match.below:
             level = self.levels.index("species") if "species" in self.levels else level
-        return Target(match.node, level, match.taxon, match.rank, match.note)
+        return Target(
+            match.node, level, match.taxon, match.rank, match.note, unlisted=query if match.below else ""
+        )
 
     def lineage(self, node: int) -> list[int]:
         """``node`` and then each of its ancestors."""
@@ -140,18 +151,26 @@ class Source(ABC):
         """Whether ``target`` is, or lies in, a taxon whose fish die after spawning."""
         return any(node in self._semelparous for node in self.lineage(target.node))
 
-    def cautions(self, target: Target, spawns: str | None) -> list[str]:
+    def cautions(self, target: Target, spawns: str | None) -> Iterator[Note]:
         """What a prediction assumes that neither its name nor the user's ``spawns`` says."""
         if target.stock is not None or spawns is not None:
-            return []
+            return
         if self.spawns_once(target):
-            return [f"{target.taxon} is taken to spawn once and die. Its F is that on the spawning run."]
-        if target.node in self._above_semelparous:
-            return [
+            text = f"{target.taxon} is taken to spawn once and die. Its F is that on the spawning run."
+            yield Note(
+                "spawns-once",
+                text,
+                "If your stock spawns again, say so with {}.",
+                Setting("spawns", "yearly"),
+            )
+        elif target.node in self._above_semelparous:
+            text = (
                 f"Some species of {target.taxon} spawn once. This prediction is for one that spawns every "
                 "year, which has a higher steepness."
-            ]
-        return []
+            )
+            yield Note(
+                "spawns-once", text, "For a semelparous one, say so with {}.", Setting("spawns", "once")
+            )
 
     @cached_property
     def _semelparous(self) -> set[int]:

@@ -14,34 +14,42 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lhbayes.datasets.fishbase.synonyms import other_names
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.phrases import suggest
+from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE, NADON_AULT
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import age_at_length
-from lhbayes.prediction.prediction import Prediction, Request, flags
+from lhbayes.prediction.prediction import Origin, Prediction, Provenance, changed
 from lhbayes.shipped import shipped
 from lhbayes.tables.choices import Choices, Meanings, read_meanings
 from lhbayes.tables.grid import Table
 from lhbayes.tables.kinds.lengths import read_lengths
+from lhbayes.traits import LENGTH_TRAITS, LengthType
 
 T0 = -0.6
 MAX_DRAWS = 1_000_000
 _REDRAWS = 200
+DRAWS = 5000
+SHARKS = "Shark"
+# Each choice of M, and how it compares with the other.
 _MORTALITY = {
     "published": (
-        -np.log(0.05),
-        "3.0 / max_age, as published; hamel-cope (5.4 / max_age) is 1.8 times as high",
+        ESTIMATORS["nadon-ault"],
+        ", as published; hamel-cope ({other}) is {ratio:.1f} times as high",
     ),
-    "hamel-cope": (5.4, "5.4 / max_age (Hamel & Cope 2022), 1.8 times the stepwise papers' M"),
+    "hamel-cope": (
+        ESTIMATORS["hamel-cope"],
+        " (Hamel & Cope 2022), {ratio:.1f} times the stepwise papers' M",
+    ),
 }
 _OTHER_NAMES = {"epinephelidae": "Serranidae"} | dict.fromkeys(
-    ("sharks", "carcharhiniformes", "lamniformes", "carcharhinidae"), "Shark"
+    ("sharks", "carcharhiniformes", "lamniformes", "carcharhinidae"), SHARKS
 )
 _LEFT_OUT = ("Anthias", "Cirrhilabrus", "Halichoeres", "Labroides", "Pseudojuloides")
 _SCOPE = {
     "Labridae": f", without small wrasses such as {', '.join(_LEFT_OUT[1:])}",
     "Serranidae": ", without Anthias",
-    "Shark": ", of Carcharhiniformes and Lamniformes only",
+    SHARKS: ", of Carcharhiniformes and Lamniformes only",
 }
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -68,7 +76,7 @@ def stepwise(
     species: str = "",
     columns: Meanings = None,
     mortality: str = "published",
-    draws: int = 5000,
+    draws: int = DRAWS,
     seed: int = 0,
 ) -> Prediction:
     """Predict growth, mortality and maturity from the 99th percentile of local total lengths, in cm.
@@ -116,41 +124,54 @@ def stepwise(
             "Check the group, and that the length is in cm."
         )
     if failed > 0.01:
-        doubts.append(f"{failed:.0%} of draws gave no possible fish and were replaced.")
-    table[["lmax", "linf", "length_maturity"]] /= 10
-    table["m"] = _MORTALITY[mortality][0] / table["max_age"]
+        doubts.append(
+            Note(
+                "draws-changed",
+                f"{failed:.0%} of draws gave no possible fish and were replaced.",
+                "Check the group and the length.",
+            )
+        )
+    table[list(LENGTH_TRAITS)] /= 10
+    estimator, comparison = _MORTALITY[mortality]
+    table["m"] = estimator(table)
     length, linf, k = table[["length_maturity", "linf", "k"]].to_numpy().T
     table["age_maturity"] = age_at_length(length, linf, k, T0)
     table["t0"] = T0
     doubts += _outside_range(name, centre, float(table["linf"].median()))
     if (genus := species.strip().split(" ")[0].capitalize()) in _LEFT_OUT:
-        doubts.append(
-            f"The regressions were built without {genus}, and their authors advise against using them."
+        text = f"The regressions were built without {genus}, and their authors advise against using them."
+        doubts.append(Note("extrapolation", text, "Predict from the atlas instead."))
+    warn(*doubts)
+    notes = [
+        Note(
+            "stepwise-scope",
+            f"The regressions for {name} are for fish of seas above 20 °C{_SCOPE.get(name, '')}.",
         )
-    for doubt in doubts:
-        warn(doubt)
-    notes = [f"The regressions for {name} are for fish of seas above 20 °C{_SCOPE.get(name, '')}."]
-    if lengths is None and not lmax_sd:
-        notes.append("lmax is taken as exact. Give its SD, or the measured lengths, to carry its error.")
-    file = Path(lengths).name if isinstance(lengths, str | PathLike) else None if lengths is None else "FILE"
-    words = [species.strip()] * bool(species.strip()) + ["--group", name]
-    words += flags(lmax=(lmax, None), lmax_sd=(lmax_sd, 0), lengths=(file, None))
-    words += [
-        word for pair in (read_meanings(columns) or {}).items() for word in ("--column", "=".join(pair))
     ]
-    words += flags(stepwise_m=(mortality, "published"), draws=(draws, 2000), seed=(seed, 0))
+    if lengths is None and not lmax_sd:
+        remedy = "To carry its error, give its SD with {}, or the measured lengths with {}."
+        notes.append(
+            Note("exact-lmax", "lmax is taken as exact.", remedy, Setting("lmax_sd"), Setting("lengths"))
+        )
+    file = Path(lengths).name if isinstance(lengths, str | PathLike) else None if lengths is None else "FILE"
+    settings = (
+        *changed(group=(name, None), lmax=(lmax, None), lmax_sd=(lmax_sd, 0), lengths=(file, None)),
+        Setting("columns", read_meanings(columns)),
+        *changed(stepwise_m=(mortality, "published"), draws=(draws, DRAWS), seed=(seed, 0)),
+    )
+    comparison = comparison.format(other=ESTIMATORS["hamel-cope"].formula, ratio=HAMEL_COPE / NADON_AULT)
     return Prediction(
         table,
         taxon=species.strip() or name,
         rank="species" if species.strip() else "group",
         query=name,
         source=f"stepwise regressions for {name}",
-        origins={"lmax": origin, "m": _MORTALITY[mortality][1], "t0": "fixed by the stepwise method"},
+        origins={"lmax": origin, "m": estimator.formula + comparison, "t0": "fixed by the stepwise method"},
         units={"t0": "years"},
         notes=(*doubts, *notes),
-        length="TL",
-        selectivity="juveniles" if name == "Shark" else "maturity",
-        _request=Request(tuple(words)),
+        length=LengthType.TL,
+        selectivity="juveniles" if name == SHARKS else "maturity",
+        _provenance=Provenance(species.strip(), settings),
     )
 
 
@@ -162,18 +183,18 @@ def _starting_lengths(
     rng: np.random.Generator,
     species: str,
     columns: Meanings,
-) -> tuple[Array, str, list[str]]:
+) -> tuple[Array, str, list[Note]]:
     if (lmax is None) == (lengths is None) or (lengths is not None and sd):
         raise InputError("Give either lmax, with its SD if known, or the measured lengths, and not both.")
     if columns and lengths is None:
         raise InputError("A meaning for a column needs a table of measured lengths.")
     if lmax is None:
-        return bootstrap_lmax(lengths, size, rng, species=species.strip(), columns=columns)
+        return _bootstrap_lmax(lengths, size, rng, species=species.strip(), columns=columns)
     if not 0 < lmax < 1e5:
         raise InputError(f"lmax is {lmax:g}. Give a total length in cm, above 0.")
     if not 0 <= sd <= lmax / 2:
         raise InputError(f"The SD of lmax is {sd:g}. Give it in cm, from 0 to half of lmax.")
-    return _redraw(lambda rows: rng.normal(lmax, sd, len(rows)), np.full(size, np.inf)), "given", []
+    return _redraw(lambda rows: rng.normal(lmax, sd, len(rows)), np.full(size, np.inf)), Origin.GIVEN, []
 
 
 def _redraw(draw: Callable[[Any], Array], limit: Array) -> Array:
@@ -216,7 +237,7 @@ def _chain(
     linf = step(next(by_size), [lmax], np.inf)
     k = step(regressions["k"], [linf], 2)
     m = step(regressions["m"], [k, lmax], 2)
-    max_age = -np.log(0.05) / m
+    max_age = NADON_AULT / m
     maturity = step(regressions["length_maturity"], [-linf * np.expm1(-k * (max_age - T0))], ceiling * linf)
     return pd.DataFrame(
         {"lmax": lmax, "linf": linf, "k": k, "m": m, "max_age": max_age, "length_maturity": maturity}
@@ -239,26 +260,31 @@ def fitted_sizes(group: str) -> tuple[float, float]:
     return np.exp(mean - 2 * np.sqrt(variance)) / 10, np.exp(mean + 2 * np.sqrt(variance)) / 10
 
 
-def _outside_range(group: str, lmax: float, linf: float) -> list[str]:
+def _outside_range(group: str, lmax: float, linf: float) -> list[Note]:
     if published := _groups()[group].get("linf_range"):
         trait, size, low, high = "linf", linf, published[0] / 10, published[1] / 10
     else:
         trait, size, (low, high) = "lmax", lmax, fitted_sizes(group)
     if low <= size <= high:
         return []
-    return [
+    text = (
         f"{trait} is {size:.3g} cm, outside the {low:.0f} to {high:.0f} cm that the regressions for {group} "
-        f"were built on, so this is an extrapolation.{' Were the lengths in mm?' * bool(size > 2 * high)}"
+        "were built on, so this is an extrapolation."
+    )
+    return [
+        Note(
+            "extrapolation", text, "Were the lengths in mm?" if size > 2 * high else "Compare with the atlas."
+        )
     ]
 
 
-def bootstrap_lmax(
+def _bootstrap_lmax(
     lengths: Any, size: int, rng: np.random.Generator, *, species: str = "", columns: Meanings = None
-) -> tuple[Array, str, list[str]]:
+) -> tuple[Array, str, list[Note]]:
     """Bootstrap draws of the 99th percentile in cm, their origin, and anything doubtful."""
     if isinstance(lengths, str | os.PathLike | pd.DataFrame):
         values, counts, read = read_lengths(lengths, species, Choices(columns, other=other_names))
-        doubts = list(dict.fromkeys(read.findings.notes))
+        doubts = read.findings.notes
     else:
         try:
             values = np.asarray(lengths, dtype=float)
@@ -275,9 +301,8 @@ def bootstrap_lmax(
             f"{n} lengths cannot show a 99th percentile. Give at least {FEWEST}, and best hundreds."
         )
     if n < 100:
-        doubts.append(
-            f"With only {n} lengths the 99th percentile is about the largest fish, and probably too low."
-        )
+        text = f"With only {n} lengths the 99th percentile is about the largest fish, and probably too low."
+        doubts.append(Note("few-lengths", text, "Measure more fish."))
     order = np.argsort(values)
     values, reached = values[order], np.cumsum(counts[order]) / n
     # The two order statistics of a resample that the percentile lies between are drawn directly.
@@ -286,5 +311,11 @@ def bootstrap_lmax(
     second = first + (1 - first) * rng.beta(1, n - below - 1, size)
     low, high, middle = (values[np.searchsorted(reached, share)] for share in (first, second, 0.5))
     if (largest := high.max()) > 5 * middle:
-        doubts.append(f"A length of {largest:g} cm is over five times the median. Check for mm among cm.")
+        doubts.append(
+            Note(
+                "implausible-value",
+                f"A length of {largest:g} cm is over five times the median.",
+                "Check for mm among cm.",
+            )
+        )
     return low + fraction * (high - low), f"bootstrap of the 99th percentile of {n:,} lengths", doubts

@@ -76,8 +76,8 @@ def _tradeoff(fit: "Fit") -> list[str]:
     paragraphs = [
         "The model follows Horswill et al. (2019). Each trait is put on its link scale, and standardised by "
         f"the mean and SD of its study values. A group's traits are the sum of a mean,{covariates} and a "
-        f"multivariate normal deviation for each level ({', '.join(design.varying_levels)}). The "
-        "covariances of those deviations hold the trade-offs, through which measured traits inform "
+        f"multivariate normal random effect for each level ({', '.join(design.varying_levels)}). The "
+        "covariances of those effects hold the trade-offs, through which measured traits inform "
         "unmeasured ones. A study sees its group's value with an independent error.",
         f"The priors are {source}. On the standardised scale: means normal about 0 with SD "
         f"{priors.mean_sd:.3g}; {effects}each level's covariance {covariance}; {error}.",
@@ -109,7 +109,7 @@ def _taxonomic(fit: "Fit") -> list[str]:
     forms = ["full" if rank is None else f"a diagonal plus factors of rank {rank}" for rank in ranks]
     model = (
         "The model follows Thorson et al. (2017). On the link scale, a taxon's traits are its parent's plus "
-        f"a multivariate normal deviation, through the levels {', '.join(levels)}. A record sees its "
+        f"a multivariate normal random effect, through the levels {', '.join(levels)}. A record sees its "
         f"{levels[-1]} with an error that is correlated among traits. {sharing}The covariance among taxa is "
         f"{forms[0]}, and that of records is {forms[1]}."
     )
@@ -245,7 +245,7 @@ def _computation(fit: "Fit", interval: float) -> str:
     versions = json.loads(fit.data.attrs.get("versions", "{}"))
     software = ", ".join(f"{name} {version}" for name, version in versions.items())
     words = (
-        f"The latent traits of every group are integrated out of the likelihood exactly. {how} {traits} "
-        f"Intervals are equal-tailed and hold {percent(interval)}."
+        f"Every group's random effects are marginalised out of the likelihood exactly. {how} {traits} "
+        f"Credible intervals are equal-tailed and hold {percent(interval)}."
     )
     return f"{words} Fitted with {software}." if software else words

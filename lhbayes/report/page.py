@@ -16,7 +16,7 @@ from lhbayes.figures.phylogeny import plot_tree
 from lhbayes.figures.tradeoffs import MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
 from lhbayes.inference.analyses import offered_analyses
 from lhbayes.intervals import check_interval
-from lhbayes.notes import warn
+from lhbayes.notes import Note, warn
 from lhbayes.report import tables
 from lhbayes.report.document import Block, picture, render
 from lhbayes.report.method import method, references
@@ -67,8 +67,8 @@ def _gather(heading: str, part: Callable[[], Iterator[Block]]) -> list[Block]:
         for block in part():
             blocks.append(block)
     except (ArithmeticError, ValueError) as error:
-        blocks.append(message := f'The report\'s section "{heading}" is incomplete: {error}')
-        warn(message)
+        blocks.append(text := f'The report\'s section "{heading}" is incomplete: {error}')
+        warn(Note("incomplete-report", text, "Read the convergence diagnostics."))
     return blocks
 
 
@@ -120,7 +120,7 @@ class _Report:
         for source in self.sources:
             if source.credit:
                 yield f"Source of {source.origin}: {source.credit}"
-            yield from source.notes[:MOST_NOTES]
+            yield from (note.worded() for note in source.notes[:MOST_NOTES])
             if len(source.notes) > MOST_NOTES:
                 yield f"{len(source.notes) - MOST_NOTES:,} further notes are kept in fit.nc."
         if len(self.groups) < len(self.all_groups):

@@ -10,14 +10,14 @@ import pandas as pd
 from lhbayes.datasets.downloads import file_on_disk
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.figures.evidence import draw_records
-from lhbayes.prediction.lengths import Measures
+from lhbayes.phrases import counted
+from lhbayes.prediction.lengths import Lengths
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.prediction.source import Source, Target
 from lhbayes.report.document import Block, Passage, Table, number, picture
-from lhbayes.tables.local_values import LENGTH_TRAITS
 from lhbayes.tables.observations import Observations
 from lhbayes.tables.taxonomy import is_placeholder
-from lhbayes.traits import PREDICTED_TRAITS, Trait, by_need
+from lhbayes.traits import Trait, by_need, with_declared
 
 MOST_LISTED = 150
 _OF_FISHBASE = (
@@ -35,12 +35,12 @@ def record_blocks(
 ) -> Iterator[Block]:
     """``predictions`` are drawn beside the records, under their labels."""
     prediction = next(iter(predictions.values()))
-    records = records_of(source, target, prediction.length or None)
+    records = _records_of(source, target, prediction.length or None)
     if records is None:
         yield "The atlas holds no records. To see FishBase's here, fetch them and make this sheet again:"
         yield Passage("\n".join(f"lhbayes data fetch {name}" for name in FISHBASE), "command")
         return
-    known = PREDICTED_TRAITS | {trait.name: trait for trait in source.traits}
+    known = with_declared(source.traits)
     traits = [known[name] for name in by_need(set(records["trait"]) & set(prediction.traits))]
     if not traits:
         yield f"{target.taxon} has no records. All that is predicted comes from its relatives."
@@ -50,27 +50,28 @@ def record_blocks(
     caption = "A prediction is for a stock's true value, so single studies may lie outside its interval."
     yield picture(draw_records(predictions, records, traits, interval), caption)
     of_fishbase = source.observations is None
-    yield from [_OF_FISHBASE] * of_fishbase
+    if of_fishbase:
+        yield _OF_FISHBASE
     for trait in traits:
         yield _listed(records, trait, "FishBase reference" if of_fishbase else "Study")
 
 
 def _listed(records: pd.DataFrame, trait: Trait, reference: str) -> Table:
     own = records[records["trait"] == trait.name].sort_values("value", ascending=False, kind="stable")
-    caption = f"{trait.title}: {len(own):,} record{'s' * (len(own) > 1)}."
+    caption = f"{trait.title}: {counted(len(own), 'record')}."
     if len(own) > MOST_LISTED:
         own = own.iloc[np.linspace(0, len(own) - 1, MOST_LISTED).round().astype(int)]
         caption += f" These are {MOST_LISTED}, evenly spaced from the highest to the lowest."
     several, signs = records["species"].nunique() > 1, {0: "", 1: "> ", -1: "< "}
-    header = [*["Species"] * several, "Place", "Sex", reference, "Value"]
+    header = ["Species", "Place", "Sex", reference, "Value"]
     rows = [
-        [*[x.species] * several, x.place, x.sex, x.source, signs[int(x.bound)] + number(x.value)]
-        for x in own.itertuples()
+        [x.species, x.place, x.sex, x.source, signs[int(x.bound)] + number(x.value)] for x in own.itertuples()
     ]
-    return Table(caption, header, rows, labels=len(header) - 1)
+    first = 0 if several else 1
+    return Table(caption, header[first:], [row[first:] for row in rows], labels=4 - first)
 
 
-def records_of(source: Source, target: Target, length: str | None) -> pd.DataFrame | None:
+def _records_of(source: Source, target: Target, length: str | None) -> pd.DataFrame | None:
     """One row for each value at or below ``target``, with lengths of that kind. Nothing is downloaded, so
     this is None for an atlas until FishBase has been fetched."""
     fetched = (
@@ -84,11 +85,7 @@ def records_of(source: Source, target: Target, length: str | None) -> pd.DataFra
         level, name = source.levels[source.level[node]], source.names[node]
         if level in table and not is_placeholder(name):
             table = table[table[level] == name]
-    columns = {name: table[name].to_numpy() for name in names}
-    if source.usual_length(target):
-        columns |= Measures(source, target, length).write(
-            {x: columns[x] for x in LENGTH_TRAITS if x in columns}
-        )
+    columns = Lengths(source, target, length).write({name: table[name].to_numpy() for name in names})
     about = table.reindex(columns=["species", "sex", "source"], fill_value="")
     about["place"] = next((table[x] for x in ("locality", "population", "stock") if x in table), "")
     parts = [

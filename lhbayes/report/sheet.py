@@ -1,6 +1,5 @@
 """The evidence sheet: one prediction, with all that a reviewer would ask about it."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from os import PathLike
@@ -10,25 +9,32 @@ from typing import Any
 import numpy as np
 
 from lhbayes.advice.assumptions import ASSUMABLE
-from lhbayes.advice.points import ONLY_MATURE, ReferencePoints, reference_points
+from lhbayes.advice.points import ReferencePoints, reference_points
 from lhbayes.figures.canvas import label_of, percent, prediction_cautions
 from lhbayes.figures.curves import plot_yield
 from lhbayes.files import check_writable, write_whole
-from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, LhbayesWarning, warn
-from lhbayes.population.mortality import estimators
+from lhbayes.intervals import check_interval, credible_interval
+from lhbayes.notes import InputError, Setting, collected, warn
+from lhbayes.population.mortality import ESTIMATORS
+from lhbayes.prediction.lengths import Lengths
 from lhbayes.prediction.pipeline import Options, predict_from
-from lhbayes.prediction.prediction import Prediction, flags
+from lhbayes.prediction.prediction import Origin, Prediction, changed, plain_origin
 from lhbayes.prediction.queries import open_source
 from lhbayes.prediction.source import Source
 from lhbayes.prediction.stepwise import group_among, stepwise
 from lhbayes.report.citations import cited_in
 from lhbayes.report.document import Block, Cell, Passage, Table, number, picture, render
 from lhbayes.report.records import record_blocks
-from lhbayes.tables.local_values import LENGTH_TRAITS, Given, read_given
-from lhbayes.traits import DEFINITIONS, LENGTH_WORDS, PREDICTED_TRAITS, Trait, by_need, point_label
-
-_ORIGINS = {"atlas": "model", "fit": "model", "given": "you"}
+from lhbayes.tables.local_values import Given, read_given
+from lhbayes.traits import (
+    DEFINITIONS,
+    LENGTH_TRAITS,
+    LengthType,
+    Trait,
+    by_need,
+    point_label,
+    with_declared,
+)
 
 
 def evidence_sheet(
@@ -70,29 +76,29 @@ def evidence_sheet(
     """
     check_interval(interval)
     check_writable([Path(out)] if out else [], overwrite=overwrite)
-    with warnings.catch_warnings():
-        # Each stands on the page.
-        warnings.simplefilter("ignore", LhbayesWarning)
-        sheet = _Sheet(open_source(fit), name, given, Options(**options), (lmax, lmax_sd), interval)
-        page = sheet.page()
-    for note in sheet.prediction.notes:
-        warn(note)
+    sheet = EvidenceSheet(
+        open_source(fit), name, given, Options(**options), lmax=lmax, lmax_sd=lmax_sd, interval=interval
+    )
+    page = sheet.page()
+    warn(*sheet.prediction.notes)
     if out:
         write_whole({Path(out): page.encode()}, overwrite=overwrite)
     return page
 
 
-class _Sheet:
+class EvidenceSheet:
     def __init__(
         self,
         source: Source,
         name: str,
         given: Given,
         options: Options,
-        local: tuple[Any, float],
+        *,
+        lmax: float | None,
+        lmax_sd: float,
         interval: float,
     ) -> None:
-        self.source, self.options, self.local, self.interval = source, options, local, interval
+        self.source, self.options, self.local, self.interval = source, options, (lmax, lmax_sd), interval
         self.target, values = source.find(name), read_given(given, source.givable)
         self.prediction = predict_from(source, name, values, options)
         self.columns = {"Predicted": self.prediction}
@@ -100,32 +106,26 @@ class _Sheet:
             alone = predict_from(source, name, [], options)
             self.columns = {"Without your values": alone, "With your values": self.prediction}
         self.lineage = [source.names[node] for node in reversed(source.lineage(self.target.node))]
-        self.traits = PREDICTED_TRAITS | {trait.name: trait for trait in source.traits}
+        self.traits = with_declared(source.traits)
+        self.to_total = Lengths(source, self.target, options.length).to_total()
         self.points: ReferencePoints | str
-        try:
-            self.points = reference_points(self.prediction)
-        except InputError as error:
-            self.points = f"There are none. {error}"
-        self.stepwise = self._stepwise()
+        # The warnings of these stand on the page.
+        with collected():
+            try:
+                self.points = reference_points(self.prediction)
+            except InputError as error:
+                self.points = f"There are none. {' '.join(note.worded() for note in error.notes)}"
+            self.stepwise = self._stepwise()
 
     def _trait(self, name: str) -> Trait:
         return self.traits.get(name, Trait(name))
 
     def _estimate(self, values: Any, constant: str = "exact") -> Cell:
-        low, median, high = np.quantile(
-            values, sorted([0.5, *check_interval(self.interval)]), method="inverted_cdf"
-        )
+        median, low, high = credible_interval(values, self.interval)
         return Cell(number(median), constant if low == high else f"{number(low)} to {number(high)}")
 
-    def _to_total_length(self) -> float | None:
-        """A formula for total lengths does not hold for a disc."""
-        kind = self.prediction.length
-        if kind == "WD" or self.source.usual_length(self.target) == "WD":
-            return None
-        return 1.0 if kind in ("", "TL") else self.source.length_ratio(self.target, kind)[0]
-
     def _stepwise(self) -> Prediction | None:
-        group, ratio, (lmax, sd) = group_among(self.lineage), self._to_total_length(), self.local
+        group, ratio, (lmax, sd) = group_among(self.lineage), self.to_total, self.local
         species = self.target.taxon if self.target.rank == "species" else ""
         if lmax is not None:
             if group is None:
@@ -150,32 +150,29 @@ class _Sheet:
             ("The records", list(record_blocks(self.source, self.target, self.columns, self.interval))),
         ]
         models = ["Thorson et al. 2017" if self.source.derives else "Horswill et al. 2019"]
-        works = cited_in(sections, models + ["Thorson 2020"] * bool(self.source.n_stock_traits))
-        works += [f"Data: {self.source.terms}"] * bool(self.source.terms)
+        works = cited_in(sections, [*models, "Thorson 2020"] if self.source.n_stock_traits else models)
+        if self.source.terms:
+            works.append(f"Data: {self.source.terms}")
         sections += [("Citations", works), ("To repeat this", list(self.repeat()))]
-        whose = "both sexes" if prediction.sex == "both" else f"{prediction.sex}s"
+
         subject = "one stock" if self.options.of == "stock" else "the mean over all stocks"
-        lengths = f" Lengths are {LENGTH_WORDS[prediction.length]}s." if prediction.length else ""
+        lengths = f" Lengths are {LengthType(prediction.length).words}s." if prediction.length else ""
         taxa = " › ".join(name for name in self.lineage if not name.startswith("("))
-        subtitle = f"{taxa}. For {subject}, {whose}, from the {prediction.source}.{lengths}"
+        subtitle = f"{taxa}. For {subject}, {prediction.sex.plural}, from the {prediction.source}.{lengths}"
         draws, words = prediction.draws(), []
         for name in filter(draws.__contains__, ("m", "max_age", "steepness", "fmsy")):
             cell = self._estimate(draws[name])
             words.append(f"{self._trait(name).title} {cell.text} ({cell.detail})")
         marks = prediction_cautions([prediction])
-        verdict = " ".join([*(f"{mark}." for mark in marks), f"{'; '.join(words)}." * bool(words)])
+        verdict = " ".join([*(f"{mark}." for mark in marks), f"{'; '.join(words)}." if words else ""])
         return render(f"Evidence sheet: {prediction.taxon}", subtitle, verdict, marks, sections)
 
     def cautions(self) -> Iterator[Block]:
-        notes = (
-            self.points.prediction.notes
-            if isinstance(self.points, ReferencePoints)
-            else self.prediction.notes
-        )
-        cautions = [note for note in notes if note not in self.prediction._asides]
+        filled = self.points.prediction if isinstance(self.points, ReferencePoints) else self.prediction
+        cautions = [note.worded() for note in filled.notes if note.is_grave]
         if self.stepwise and "max_age" in self.prediction.traits:
             ours, theirs = (each.draws()["max_age"].median() for each in (self.prediction, self.stepwise))
-            if not 0.5 < ours / theirs < 2 and self.prediction.origins.get("max_age") != "given":
+            if not 0.5 < ours / theirs < 2 and self.prediction.origins.get("max_age") != Origin.GIVEN:
                 cautions.append(
                     f"The stepwise method gives a maximum age of {number(theirs)} years, where this "
                     f"prediction has {number(ours)}. M and every F follow from that age, so try both."
@@ -183,11 +180,11 @@ class _Sheet:
         yield from (Passage(note, "caution") for note in cautions)
         if not cautions:
             yield "No check raised a caution. The prediction is still no better than the records behind it."
-        yield from self.prediction._asides
+        yield from (note.worded() for note in filled.notes if not note.is_grave)
 
     def predicted(self) -> Iterator[Block]:
         prediction, tables = self.prediction, [each.draws() for each in self.columns.values()]
-        if given := prediction._request.given:
+        if given := prediction._provenance.given.values():
             yield f"Your values: {'; '.join(given)}. They inform every other trait."
         summary, rows = prediction.summary().set_index("trait"), []
         for name in by_need(prediction.traits):
@@ -196,26 +193,33 @@ class _Sheet:
                 Cell(label_of(self._trait(name)), DEFINITIONS.get(name, "")),
                 row["unit"],
             ]
-            cells += [_ORIGINS.get(row["origin"], row["origin"]), f"{row['n_obs']:,}"]
+            cells += [plain_origin(row["origin"]), f"{row['n_obs']:,}"]
             cells += [self._estimate(table[name]) for table in tables]
             if given:
                 cells.append(_change(tables[0][name].median(), tables[1][name].median(), self._trait(name)))
             rows.append(cells)
         caption = (
-            f"Medians and {percent(self.interval)} intervals. Records are those of this taxon, or for "
+            f"Medians and {percent(self.interval)} credible intervals. Records are those of this taxon, or "
+            "for "
             "recruitment its series. A trait with none is predicted from relatives and from the other traits."
         )
         yield Table(
-            caption, ["Trait", "Unit", "From", "Records", *self.columns, *["Change"] * bool(given)], rows, 3
+            caption,
+            ["Trait", "Unit", "From", "Records", *self.columns, *(["Change"] if given else [])],
+            rows,
+            3,
         )
 
     def mortality(self) -> Iterator[Block]:
         draws = self.prediction.draws()
         draws = draws[[name for name in draws if self.source.in_usual_unit(name)]]
         lengths = [name for name in LENGTH_TRAITS if name in draws]
-        if ratio := self._to_total_length():
+        if ratio := self.to_total:
             draws[lengths] *= ratio
-        found = estimators(draws if ratio else draws.drop(columns=lengths))
+        usable = draws if ratio else draws.drop(columns=lengths)
+        found = {
+            (rule.formula, rule.source): rule(usable) for rule in ESTIMATORS.values() if rule.applies(usable)
+        }
         if "m" not in draws or not found:
             return
         rows = {("This prediction", ""): draws["m"].to_numpy()} | found
@@ -243,7 +247,7 @@ class _Sheet:
         if self.stepwise is None:
             return
         ours, theirs = self.prediction.draws(), self.stepwise.draws()
-        ours[[name for name in LENGTH_TRAITS if name in ours]] *= self._to_total_length() or np.nan
+        ours[[name for name in LENGTH_TRAITS if name in ours]] *= self.to_total or np.nan
         start = f"It starts from a 99th percentile of {number(theirs['lmax'].median())} cm total length"
         yield (
             f"{start}, which you gave."
@@ -251,20 +255,25 @@ class _Sheet:
             else f"{start}. For want of a local one, that is this prediction's maximum length, which is "
             "longer, so its lengths and ages run high. Give your own with --lmax."
         )
-        yield from (note for note in self.stepwise.notes if self.local[0] is not None or "exact" not in note)
+        yield from (
+            x.worded() for x in self.stepwise.notes if self.local[0] is not None or x.code != "exact-lmax"
+        )
         rows: list[list[str | Cell]] = [
             [self._trait(name).title, self._estimate(ours[name]), self._estimate(theirs[name])]
             for name in by_need(set(ours) & set(theirs) - {"lmax", "t0"})
         ]
-        caption = "By Erickson & Nadon 2021, whose M is 3.0 / maximum age. Lengths here are total lengths."
+        caption = (
+            f"By Erickson & Nadon 2021, whose M is {ESTIMATORS['nadon-ault'].formula}. Lengths here are "
+            "total lengths."
+        )
         yield Table(caption, ["Trait", "This prediction", "Stepwise"], rows)
 
     def reference_points(self) -> Iterator[Block]:
         if isinstance(points := self.points, str):
             yield points
             return
-        if self.prediction.selectivity == "maturity" and not self.prediction.spawns_once:
-            yield Passage(ONLY_MATURE, "caution")
+        own = [note for note in points.notes if note not in points.prediction.notes]
+        yield from (Passage(note.worded(), "caution") for note in own if note.is_grave)
         rows: list[list[str | Cell]] = [
             [
                 point_label(x.trait),
@@ -277,7 +286,7 @@ class _Sheet:
         yield Table(
             caption, ["Point", "Unit", f"Median and {percent(self.interval)} interval"], rows, labels=2
         )
-        yield " ".join(note for note in points.notes if note not in points.prediction.notes)
+        yield " ".join(note.worded() for note in own if not note.is_grave)
         (figure := plot_yield(points, interval=self.interval)).set_size_inches(9, 4.4)
         yield picture(figure, "Yield at equilibrium, against fishing mortality.")
 
@@ -292,10 +301,10 @@ class _Sheet:
         yield Table(caption, ["Trait", "Share"], rows)
 
     def repeat(self) -> Iterator[Block]:
-        request, (lmax, sd) = self.prediction._request, self.local
-        more = flags(lmax=(lmax, None), lmax_sd=(sd, 0), interval=(self.interval, 0.95))
-        yield Passage(request.command("predict", *more, "--report", "evidence.html"), "command")
-        yield f"Made with {request.versions}, from {len(self.prediction.draws()):,} draws."
+        asked, (lmax, sd) = self.prediction._provenance, self.local
+        more = changed(lmax=(lmax, None), lmax_sd=(sd, 0), interval=(self.interval, 0.95))
+        yield Passage(asked.command("predict", *more, Setting("report", "evidence.html")), "command")
+        yield f"Made with {asked.versions}, from {len(self.prediction.draws()):,} draws."
 
 
 def _change(before: float, after: float, trait: Trait) -> str:

@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, choose
 from lhbayes.phrases import quote
-from lhbayes.taxa.fishes import LoadNames
-from lhbayes.taxa.synonyms import OtherNames
+from lhbayes.taxa.names import LoadNames, OtherNames
+from lhbayes.traits import LengthType, Sex
 
 # Each header, and the header that it should be read as, or "skip". "Tmax=max_age" is one such pair.
 Meanings = Mapping[str, str] | Sequence[str] | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Choices:
     """``other`` supplies synonyms, which come from public data that this folder does not know of."""
 
@@ -24,10 +24,10 @@ class Choices:
     other: LoadNames = field(default=OtherNames)
 
     def __post_init__(self) -> None:
-        if self.sex not in (None, "female", "male", "both"):
-            raise InputError(f"The sex is {quote(self.sex)}. Choose female, male or both.")
-        if self.length not in (None, "TL", "FL", "SL"):
-            raise InputError(f"The kind of length is {quote(self.length)}. Choose TL, FL or SL.")
+        if self.sex is not None:
+            self.sex = choose("sex", self.sex, Sex)
+        if self.length is not None:
+            self.length = choose("length", self.length, (LengthType.TL, LengthType.FL, LengthType.SL))
 
 
 def read_meanings(columns: Meanings) -> dict[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from rapidfuzz.distance import OSA
 
+from lhbayes.notes import Setting
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import key
 from lhbayes.tables.findings import Findings
@@ -28,11 +29,15 @@ _MATTERS = {
 }
 
 
+EMPTY = "empty"
+
+
 @dataclass(eq=False)
 class Column:
-    """``meaning`` is the header that it is read under, and ``use`` says what a reader has done with it.
+    """``meaning`` is the header that it is read under, and ``use`` describes what a reader has done with it.
 
     Among columns of one role, the lowest ``rank`` is preferred. A ``guessed`` role rests on doubtful cells.
+    It ``holds`` a level, covariate or trait of that name, or ``qualifies`` those traits.
     """
 
     index: int
@@ -43,6 +48,9 @@ class Column:
     declared: bool = False
     guessed: bool = False
     use: str = ""
+    holds: str = ""
+    qualifies: list[str] = field(default_factory=list)
+    refused: bool = False
 
     @property
     def role(self) -> str:
@@ -76,35 +84,36 @@ class Columns:
     def filled(self, *roles: str) -> list[Column]:
         return [column for column in self.of(*roles) if not self.grid.is_empty(column.index)]
 
-    def take(self, role: str, use: str) -> int | None:
+    def take(self, role: str, use: str = "", *, holds: str = "") -> int | None:
         """The preferred column of a role, which then counts as used."""
         found = sorted(self.of(role), key=lambda column: column.rank)
         if len(found) > 1 and found[0].rank == found[1].rank:
             self.refuse(found[1], f"means the same as {quote(found[0].title)}. Keep one.")
         if not found:
             return None
-        found[0].use = use
+        found[0].use, found[0].holds = use or holds, holds
         return found[0].index
 
     def refuse(self, column: Column, reason: str, meaning: str = "", row: int | None = None) -> None:
-        """A fault, with the way to say what the column means, and the way to skip it."""
+        """An error, with the way to say what the column means, and the way to skip it."""
         repeated = self.grid.header.count(column.header) > 1
         name = str(column.index + 1) if repeated or not column.header else column.header
         ways = (
-            f"Say what it means, as in --column {quote(f'{name}={meaning}')}, or skip" if meaning else "Skip"
+            "Say what it means, as in {}, or skip the column with {}."
+            if meaning
+            else "Skip the column with {}."
         )
-        column.use = "refused"
-        self.findings.fault(
-            f"{reason} {ways} the column with --column {quote(f'{name}=skip')}.", row=row, column=column.title
-        )
+        settings = (Setting("columns", {name: each}) for each in (meaning, "skip") if each)
+        column.use, column.refused = "refused", True
+        self.findings.error(reason, ways, *settings, row=row, column=column.title)
 
     def lacks(self, role: str, wording: str = "") -> None:
         headers = listing(map(quote, filter(None, self.grid.header)), 12)
-        near = [column for column in self.items if not column.role and self._resembles(column) == role]
-        example = near[0].header if near else "HEADER"
-        self.findings.fault(
-            f"{wording or f'no column is headed {quote(role)}'}. Add or rename one, or say which it is with "
-            f"--column {quote(f'{example}={role}')}." + (f" The headers are {headers}." if headers else "")
+        near = (column.header for column in self.items if not column.role and self._resembles(column) == role)
+        self.findings.error(
+            f"{wording or f'no column is headed {quote(role)}'}.{headers and f' The headers are {headers}.'}",
+            "Add or rename one, or say which it is with {}.",
+            Setting("columns", {next(near, "HEADER"): role}),
         )
 
     def finish(self, read: Collection[str] = ()) -> None:
@@ -112,7 +121,7 @@ class Columns:
         ignored = []
         for column in self.items:
             if column.use or self.grid.is_empty(column.index):
-                column.use = column.use or "empty"
+                column.use = column.use or EMPTY
                 continue
             trait = column.heading.trait
             if column.role in _MATTERS and read and (trait is None or trait.name in read):
@@ -122,12 +131,11 @@ class Columns:
             ignored.append(quote(column.header) if column.header else f"{column.title} (no header)")
             near = "" if column.role else self._resembles(column)
             if near and near not in read and not self.of(near):
-                way = f"rename it, or add --column {quote(f'{column.header}={near}')}"
-                self.findings.note(f'did you mean "{near}"? If so, {way}.', column=column.header)
+                way = "If so, rename it, or say so with {}.", Setting("columns", {column.header: near})
+                self.findings.note("ignored-column", f'did you mean "{near}"?', *way, column=column.header)
         if ignored:
-            self.findings.note(
-                f"ignored {listing(ignored, 30)}. To use a column, say what it means with --column."
-            )
+            way = "To use a column, say what it means with {}.", Setting("columns")
+            self.findings.note("ignored-column", f"ignored {listing(ignored, 30)}.", *way)
 
     def _refuse_unplaced(self, column: Column, example: str) -> None:
         holds = _MATTERS[column.role]

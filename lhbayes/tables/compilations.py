@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.findings import Findings
@@ -14,14 +14,14 @@ from lhbayes.tables.grid import Table
 from lhbayes.tables.groups import settle_covariate
 from lhbayes.tables.headers import resolve_traits
 from lhbayes.tables.kinds.studies import fill_bounds, keep_measured, read_records
-from lhbayes.tables.length_types import length_type_in
+from lhbayes.tables.length_types import convert_lengths
 from lhbayes.tables.observations import Observations
 from lhbayes.tables.sexes import choose_sex
-from lhbayes.tables.synonyms import join_published
-from lhbayes.tables.taxonomy import complete_taxonomy, taxonomic_levels
-from lhbayes.tables.units import conversion, is_body_length
+from lhbayes.tables.taxonomy import complete_taxonomy, join_published, taxonomic_levels
+from lhbayes.tables.units import conversion
 from lhbayes.tables.values import check_values
-from lhbayes.traits import Trait
+from lhbayes.taxa.names import LoadNames
+from lhbayes.traits import LengthType, Sex, Trait
 
 
 def narrow(
@@ -38,9 +38,9 @@ def narrow(
     offered = [name for name in table if name not in ("row", *whole.trait_names, *whole.evidence_names)]
     for name in (*levels, *covariates):
         if name not in offered:
-            findings.fault(f"there is no column {quote(name)}. {suggest(name, offered)}")
+            findings.error(f"there is no column {quote(name)}. {suggest(name, offered)}")
         elif (table[name].isna() | (table[name] == "")).any():
-            findings.fault("has blanks, so it cannot be a level or a covariate.", column=name)
+            findings.error("has blanks, so it cannot be a level or a covariate.", column=name)
     findings.settle()
     for name in covariates:
         table[name] = settle_covariate(table, name, levels, findings)
@@ -59,7 +59,7 @@ def narrow(
         levels=levels,
         traits=tuple(kept),
         covariates=covariates,
-        notes=(*whole.notes, *(note for note in findings.notes if note not in whole.notes)),
+        notes=(*whole.notes, *findings.notes),
     )
 
 
@@ -78,11 +78,10 @@ def of_one_sex(whole: Observations, sex: str | None) -> Observations:
     findings, table = Findings(whole.origin), whole.table.copy()
     measured = table[table[whole.trait_names].notna().any(axis=1)]
     sexes = measured["sex"].str.lower() if "sex" in table else pd.Series("", measured.index)
-    kept = choose_sex(sexes, measured[whole.levels[-1]], sex, findings, "records")
+    kept, whose = choose_sex(sexes, measured[whole.levels[-1]], sex, findings, "records")
     table.loc[kept.index[~kept], [*whole.trait_names, *whole.evidence_names]] = np.nan
-    return fill_bounds(
-        replace(whole, table=table, notes=tuple(dict.fromkeys([*whole.notes, *findings.notes])))
-    )
+    whose = whole.sex if whose is Sex.BOTH else whose
+    return fill_bounds(replace(whole, table=table, notes=(*whole.notes, *findings.notes), sex=whose))
 
 
 def as_lower_bounds(observations: Observations, names: Sequence[str]) -> Observations:
@@ -90,13 +89,13 @@ def as_lower_bounds(observations: Observations, names: Sequence[str]) -> Observa
     table, findings = observations.table.copy(), Findings(observations.origin)
     for trait in resolve_traits(names, observations.traits) if names else ():
         if trait.name not in observations.trait_names:
-            findings.fault(f"there are no values of {trait.name} to read as lower bounds.")
+            findings.error(f"there are no values of {trait.name} to read as lower bounds.")
             continue
         bounds = table.get(f"{trait.name}_bound", pd.Series(0, table.index))
         table[f"{trait.name}_bound"] = bounds.mask(table[trait.name].notna() & (bounds == 0), 1)
-        findings.note(f"every value of {trait.name} is read as a lower bound.")
+        findings.note("bounds-read", f"every value of {trait.name} is read as a lower bound.")
     findings.settle()
-    notes = tuple(dict.fromkeys([*observations.notes, *findings.notes]))
+    notes = (*observations.notes, *findings.notes)
     return replace(observations, table=table, notes=notes) if names else observations
 
 
@@ -108,40 +107,42 @@ def combine(published: Observations, own: Table | Observations, choices: Choices
     """
     levels, ranks = published.levels, taxonomic_levels(published.levels)
     taxonomy = published.table[list(levels)].drop_duplicates()
-    kind = length_type_in(published.notes)
-    if choices.length not in (None, kind[:2]):
+    kind = LengthType(published.length or LengthType.TL)
+    if choices.length not in (None, LengthType.TL if kind is LengthType.USUAL else kind):
         raise InputError(
             f"The lengths of {published.origin} are {kind}, so those that join them become {kind} too."
         )
     if not isinstance(own, Observations):
         own, _ = read_records(own, levels, published.traits, published.covariates, choices, taxonomy, kind)
         findings, table = Findings(own.origin, notes=list(own.notes)), own.table
-        earlier: tuple[str, ...] = ()
+        earlier: tuple[Note, ...] = ()
     else:
         own = of_one_sex(own, choices.sex)
         findings, table, earlier = Findings(own.origin), own.table.copy(), own.notes
-        lengths = [each for each in published.traits if is_body_length(each) and each.name in own.trait_names]
-        if lengths and length_type_in(own.notes) not in ("TL", kind):
-            findings.fault(
-                f'its lengths are not {kind[:2]}, as the others are. Read it with length="{kind[:2]}".'
-            )
+        _convert_lengths(table, own, published.trait_names, kind, choices.other, findings)
         if ranks and ranks[-1] in table:
             table = table.assign(**{rank: "" for rank in ranks if rank not in table})
             if "species" in ranks:
                 table = join_published(table, taxonomy, choices.other, findings)
             table = complete_taxonomy(table, ranks, findings, taxonomy)
         if unused := [name for name in own.trait_names if name not in published.trait_names]:
-            findings.note(f"ignored {', '.join(unused)}, which {published.origin} does not have.")
+            findings.note(
+                "ignored-values",
+                f"ignored {', '.join(unused)}, which {published.origin} does not have.",
+                "Fit the table alone to use them.",
+            )
     for name in (*levels, *published.covariates):
         if name not in table:
-            findings.fault(f"there is no {name}, which {published.origin} has. Add that column.")
+            findings.error(f"there is no {name}, which {published.origin} has. Add that column.")
     findings.settle()
     units = {trait.name: trait.unit for trait in own.traits}
     for trait in published.traits:
         if trait.name in units and trait not in own.traits:
             _change_unit(table, units[trait.name], trait, findings)
     if not set(units) & set(published.trait_names):
-        findings.note(f"holds no values of {', '.join(published.trait_names)}, so it adds only names.")
+        findings.note(
+            "column-unused", f"holds no values of {', '.join(published.trait_names)}, so it adds only names."
+        )
     evidence = [name for name in own.evidence_names if name.rpartition("_")[0] in published.trait_names]
     carried = list(dict.fromkeys([*published.table, "sex", *evidence]))
     joined = pd.concat([published.table, table.filter(carried)], ignore_index=True)
@@ -150,8 +151,7 @@ def combine(published: Observations, own: Table | Observations, choices: Choices
     findings.settle()
     for name in set(joined.select_dtypes(exclude="number")) - (set(table) & set(published.table)):
         joined[name] = joined[name].fillna("")
-    for note in findings.notes:
-        warn(note)
+    warn(*findings.notes)
     together = replace(
         published,
         table=joined,
@@ -161,3 +161,22 @@ def combine(published: Observations, own: Table | Observations, choices: Choices
         notes=(*published.notes, *earlier, *findings.notes),
     )
     return fill_bounds(together)
+
+
+def _convert_lengths(
+    table: pd.DataFrame,
+    own: Observations,
+    wanted: Sequence[str],
+    kind: LengthType,
+    other: LoadNames,
+    findings: Findings,
+) -> None:
+    """In ``table``, a copy of that of ``own``. A length of unstated kind is taken to be of that ``kind``."""
+    for name in own.trait_names:
+        if name in own.length_types and name in wanted:
+            rows = table[table[name].notna()].reindex(columns=["species", "row"], fill_value="")
+            factors = convert_lengths(
+                rows.assign(length_type=str(own.length_types[name])), kind, other, findings
+            )
+            columns = table.columns.intersection([name, f"{name}_se"])
+            table.loc[rows.index, columns] = table.loc[rows.index, columns].mul(factors, axis=0)

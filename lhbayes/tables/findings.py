@@ -1,43 +1,69 @@
-"""Everything that is wrong with a table, gathered so that the user can mend it in one go."""
+"""The errors and notes of one table, gathered so that the user can correct it in one go."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import listing, quote
 
-MAX_FAULTS_SHOWN = 100
+MAX_ERRORS_SHOWN = 100
+
+
+class Problem(NamedTuple):
+    note: Note
+    row: int | None
+    column: str | None
 
 
 @dataclass
 class Findings:
-    """The faults, which refuse a table, and the notes, which go with it."""
+    """``errors`` refuse a table, and ``notes`` go with it."""
 
     origin: str
-    faults: list[tuple[int, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    errors: list[Problem] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
-    def _locate(self, message: str, row: int | None, column: str | None) -> str:
-        place = [self.origin]
-        if row is not None:
-            place.append(f"row {row}")
-        if column is not None:
-            place.append(f"column {quote(column)}")
-        return f"{', '.join(place)}: {message}"
+    def place(self, row: int | str | None, column: str | None = None) -> str:
+        parts = (
+            self.origin,
+            row is not None and f"row {row}",
+            column is not None and f"column {quote(column)}",
+        )
+        return ", ".join(part for part in parts if part)
 
-    def fault(self, message: str, *, row: int | None = None, column: str | None = None) -> None:
-        self.faults.append((row or 0, self._locate(message, row, column)))
+    def error(
+        self,
+        text: str,
+        remedy: str = "",
+        *settings: Setting,
+        row: int | None = None,
+        column: str | None = None,
+    ) -> None:
+        self.errors.append(Problem(Note("bad-input", text, remedy, *settings), row, column))
 
-    def note(self, message: str, *, row: int | None = None, column: str | None = None) -> None:
-        self.notes.append(self._locate(message, row, column))
+    def note(
+        self,
+        code: str,
+        text: str,
+        remedy: str = "",
+        *settings: Setting,
+        row: int | None = None,
+        column: str | None = None,
+    ) -> None:
+        self.notes.append(Note(code, text, remedy, *settings).at(self.place(row, column)))
 
-    def settle(self) -> None:
-        """Raise every fault found so far, in the order of the rows."""
-        lines = [line for _, line in sorted(dict.fromkeys(self.faults), key=lambda fault: fault[0])]
-        if len(lines) > MAX_FAULTS_SHOWN:
-            lines[MAX_FAULTS_SHOWN:] = [f"... and {len(lines) - MAX_FAULTS_SHOWN:,} more faults."]
-        if lines:
-            raise InputError("\n".join(lines))
+    def settle(self, *others: "Findings") -> None:
+        """Raise every error found so far, here and then in the ``others``, in the order of the rows."""
+        notes = [
+            note.at(each.place(row, column))
+            for each in (self, *others)
+            for note, row, column in sorted(dict.fromkeys(each.errors), key=lambda problem: problem.row or 0)
+        ]
+        if (more := len(notes) - MAX_ERRORS_SHOWN) > 0:
+            notes[MAX_ERRORS_SHOWN:] = [Note("bad-input", f"... and {more:,} more errors.")]
+        if notes:
+            raise InputError.of(notes)
 
 
 def name_rows(numbers: Iterable[int]) -> str:

@@ -71,8 +71,8 @@ def decode(content: bytes, findings: Findings) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         attempt = content.decode(encoding, errors="replace")
-        spoilt = attempt.count("\ufffd")
-        if encoding != "utf-8" or len(attempt) - len(attempt.encode("ascii", "ignore")) >= 2 * spoilt:
+        damaged = attempt.count("\ufffd")
+        if encoding != "utf-8" or len(attempt) - len(attempt.encode("ascii", "ignore")) >= 2 * damaged:
             line = content.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{findings.origin}, line {line}: a character is damaged, or is in another encoding than the "
@@ -82,8 +82,9 @@ def decode(content: bytes, findings: Findings) -> str:
         text = content.decode(encoding, errors="replace")
         word = re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]\w*", text)
         findings.note(
-            f"not in UTF-8, so it was read as {encoding}, which gives {quote(word[0] if word else '')}. "
-            'If that is misspelt, save the file as "CSV UTF-8".'
+            "encoding-guessed",
+            f"not in UTF-8, so it was read as {encoding}, which gives {quote(word[0] if word else '')}.",
+            'If that is misspelt, save the file as "CSV UTF-8".',
         )
     if "\x00" in text:
         raise InputError(f"{findings.origin}: not a table. Save it as CSV, TSV, Excel or Parquet.")
@@ -198,6 +199,8 @@ def _inspect_archive(content: bytes, findings: Findings) -> None:
                 check_size(findings.origin, rows, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
                 if broken := _VALUELESS_FORMULA.findall(xml):
                     findings.note(
+                        "ignored-values",
                         f"cells {listing(cell.decode() for cell in broken)} of {Path(name).stem} hold an "
-                        "error or a formula that was never calculated, and count as empty."
+                        "error or a formula that was never calculated, and count as empty.",
+                        "Recalculate the workbook, and save it again.",
                     )

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import (
     Cell,
@@ -48,8 +48,8 @@ _SUMMARY = re.compile(
 class Grid:
     """Cells by column. ``rows`` numbers the records as a spreadsheet would, or from 1 in a DataFrame.
 
-    ``totals`` and ``spoilt`` give the first cell of each row that was set aside, because it sums up others
-    or has too many cells. The spoilt rows are already among the faults.
+    ``totals`` and ``overlong`` give the first cell of each row that was set aside, because it sums up others
+    or has too many cells. The overlong rows are already among the faults.
     """
 
     header: list[str]
@@ -58,7 +58,7 @@ class Grid:
     findings: Findings
     separator: str = ""
     totals: dict[int, str] = field(default_factory=dict)
-    spoilt: dict[int, str] = field(default_factory=dict)
+    overlong: dict[int, str] = field(default_factory=dict)
 
     def texts(self, column: int | None) -> list[str]:
         return [""] * len(self.rows) if column is None else [as_text(cell) for cell in self.columns[column]]
@@ -145,10 +145,12 @@ def _choose_sheet(
     if len(tables) != 1:
         choices = listing(map(quote, tables or filled))
         raise InputError(
-            f"{findings.origin}: name the sheet to read (--sheet), out of {choices}, or save it alone."
+            f"{findings.origin}: has the sheets {choices}.",
+            "Name the sheet to read with {}, or save it alone.",
+            Setting("sheet"),
         )
     others = listing(quote(name) for name in filled if name != tables[0])
-    findings.note(f"read the sheet {quote(tables[0])} and ignored {others}.")
+    findings.note("sheet-chosen", f"read the sheet {quote(tables[0])} and ignored {others}.")
     return sheets[tables[0]]
 
 
@@ -160,7 +162,7 @@ def _assemble(
     }
     asides = [n for n, row in body.items() if row == rows[top] or _is_comment(row)]
     if asides:
-        findings.note(f"skipped a comment or a repeated header in {name_rows(asides)}.")
+        findings.note("rows-skipped", f"skipped a comment or a repeated header in {name_rows(asides)}.")
     for number in asides:
         del body[number]
     if not body:
@@ -170,29 +172,31 @@ def _assemble(
     header = [cell if isinstance(cell, str) else as_text(cell) for cell in rows[top]]
     # One cell too many shifts the rest of its row, even where the surplus is empty.
     width = max(len(header), min(map(len, body.values())))
-    totals, spoilt = {}, {}
+    totals, overlong = {}, {}
     for number, row in body.items():
         label = next(filter(None, map(as_text, row)))
         if _SUMMARY.fullmatch(label):
             totals[number] = label
         elif len(row) > width or any(map(as_text, row[len(header) :])):
-            findings.fault(
+            findings.error(
                 f"{len(row)} cells under a header of {len(header)}. "
                 f"Put quotation marks round any name or number that holds {separator!r}.",
                 row=number,
             )
-            spoilt[number] = label
-    body = {number: row for number, row in body.items() if number not in totals and number not in spoilt}
+            overlong[number] = label
+    body = {number: row for number, row in body.items() if number not in totals and number not in overlong}
     if not body:
         findings.settle()
         raise InputError(f"{findings.origin}: no records, only rows that sum up others.")
     named = max((i + 1 for i, title in enumerate(header) if title), default=0)
     if short := [number for number, row in body.items() if len(row) < named]:
         findings.note(
-            f"fewer cells than the header in {name_rows(short)}. The last columns were read as gaps."
+            "incomplete-row",
+            f"fewer cells than the header in {name_rows(short)}. The last columns were read as gaps.",
+            "Check that no cell was lost.",
         )
     columns = [[row[i] if i < len(row) else "" for row in body.values()] for i in range(len(header))]
-    return Grid(header, columns, list(body), findings, separator, totals, spoilt)
+    return Grid(header, columns, list(body), findings, separator, totals, overlong)
 
 
 def _is_comment(row: Sequence[Cell]) -> bool:
@@ -208,7 +212,9 @@ def read_numbers(grid: Grid, columns: Iterable[int]) -> dict[int, NDArray[np.flo
     shown = set().union(*marks.values())
     if len(shown) > 1:
         grid.findings.note(
-            "both decimal points and decimal commas are used. Check that no cell lists two values."
+            "mixed-decimals",
+            "both decimal points and decimal commas are used.",
+            "Check that no cell lists two values.",
         )
     return {column: _read_column(grid, column, own, shown) for column, own in marks.items()}
 
@@ -221,5 +227,5 @@ def _read_column(grid: Grid, column: int, own: set[str], shown: set[str]) -> NDA
         try:
             values[i] = parse_number(cell, decimal_mark(cell, own or shown, grid.separator))
         except InputError as error:
-            grid.findings.fault(str(error), row=grid.rows[i], column=grid.header[column])
+            grid.findings.error(str(error), row=grid.rows[i], column=grid.header[column])
     return values

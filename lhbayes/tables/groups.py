@@ -18,9 +18,8 @@ from lhbayes.tables.names import (
 )
 from lhbayes.tables.observations import RANKS
 from lhbayes.tables.roles import roles_of
-from lhbayes.tables.synonyms import join_published, unite_synonyms
-from lhbayes.tables.taxonomy import complete_taxonomy, taxonomic_levels
-from lhbayes.taxa.fishes import LoadNames
+from lhbayes.tables.taxonomy import complete_taxonomy, join_published, taxonomic_levels, unite_synonyms
+from lhbayes.taxa.names import LoadNames
 
 DEFAULT_LEVELS = ("species", "population")
 _USUAL = (*RANKS, "population", "habitat")
@@ -49,11 +48,11 @@ def read_groups(
     grid, findings = columns.grid, columns.findings
     if levels == DEFAULT_LEVELS and not columns.filled("population"):
         levels = ("species",)
-        findings.note("no populations are named, so each species is one group.")
+        findings.note("column-read", "no populations are named, so each species is one group.")
     if covariates is None:
         covariates = ("habitat",) if "habitat" not in levels and columns.filled("habitat") else ()
         for column in columns.of("habitat") if "habitat" not in (*levels, *covariates) else ():
-            findings.note("is empty, and was left out.", column=column.header)
+            findings.note("column-unused", "is empty, and was left out.", column=column.header)
     ranks, frame = taxonomic_levels(levels), pd.DataFrame({"row": grid.rows})
     frame["source"] = grid.texts(columns.take("source", "names the study"))
     absent = []
@@ -64,7 +63,9 @@ def read_groups(
             else _read_column(columns, name, ranks, is_level=name in levels)
         )
         if found is None and taxonomy is not None and levels[-2:] == ("species", name):
-            findings.note(f"no column is headed {name}, so the records of each species are one {name}.")
+            findings.note(
+                "column-read", f"no column is headed {name}, so the records of each species are one {name}."
+            )
             found = ["added"] * len(frame)
         frame[name] = "" if found is None else found
         derivable = name in ranks[:-1] and (taxonomy is not None or (name == "genus" and "species" in levels))
@@ -92,7 +93,7 @@ def read_groups(
 
 
 def _read_column(columns: Columns, name: str, ranks: list[str], *, is_level: bool) -> list | None:
-    column = columns.take(role_of(name), name)
+    column = columns.take(role_of(name), holds=name)
     if column is None:
         return None
     if not is_level:
@@ -120,7 +121,7 @@ def settle_covariate(table: pd.DataFrame, name: str, levels: Sequence[str], find
         who = " / ".join(names[-2:])
         cases = group.dropna(subset=name).drop_duplicates(name)
         if cases.empty:
-            findings.fault(
+            findings.error(
                 f"{who} has no {name}. Give it in one of its rows.", row=group["row"].iloc[0], column=name
             )
         else:
@@ -128,7 +129,11 @@ def settle_covariate(table: pd.DataFrame, name: str, levels: Sequence[str], find
                 f"{quote(value)} (row {row})" for value, row in zip(cases[name], cases["row"], strict=True)
             )
             message = f"{who} has more than one {name}: {found}. Give each {keys[-1]} one."
-            findings.fault(message, row=cases["row"].iloc[1], column=name)
+            findings.error(message, row=cases["row"].iloc[1], column=name)
     if blanks := int(table[name].isna().sum()):
-        findings.note(f"{blanks} blanks were filled from other rows of the same {keys[-1]}.", column=name)
+        findings.note(
+            "values-filled",
+            f"{blanks} blanks were filled from other rows of the same {keys[-1]}.",
+            column=name,
+        )
     return groups.transform("first")

@@ -9,8 +9,9 @@ from lhbayes.notes import InputError
 from lhbayes.phrases import quote, suggest
 from lhbayes.tables.aliases import BY_UNIT, MEANINGS, TRAIT_ALIASES
 from lhbayes.tables.cells import key
-from lhbayes.tables.units import conversion, fits, is_length, is_unit, length_type_of, split_length_type
-from lhbayes.traits import TRAITS, Trait
+from lhbayes.tables.length_types import length_type_of, split_length_type
+from lhbayes.tables.units import conversion, fits, is_length, is_unit
+from lhbayes.traits import TRAITS, Sex, Trait
 
 MAX_TRAITS = 24
 # "spread" is one that does not say which it is.
@@ -176,7 +177,7 @@ def _strip(heading: Heading, text: str) -> tuple[Heading, str]:
     if fits(text.strip(" _.,;"), trait) and key(text):
         return heading, text.strip(" _.,;")
     if sex := _SEX.search(text):
-        heading = replace(heading, sex="female" if sex[1] else "male")
+        heading = replace(heading, sex=Sex.FEMALE if sex[1] else Sex.MALE)
     text = _BOTH_SEXES.sub(" ", _SEX.sub(" ", text))
     for role, words in _ROLE_WORDS.items():
         if heading.role == "trait" and words.search(text):
@@ -196,8 +197,8 @@ def _sex_letter(heading: Heading, text: str) -> tuple[Heading, str]:
         return heading, text
     rest = letter[2] or letter[3] or ""
     if (letter[1] or letter[4]).casefold() == "f":
-        return replace(heading, sex="female"), rest
-    return replace(heading, sex="male", problem="" if rest else MALES_OR_METRES), rest
+        return replace(heading, sex=Sex.FEMALE), rest
+    return replace(heading, sex=Sex.MALE, problem="" if rest else MALES_OR_METRES), rest
 
 
 def vague_role(header: str) -> str:

@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from lhbayes.notes import Setting
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import Cell, as_text, is_gap
 from lhbayes.tables.grid import Grid
 from lhbayes.tables.headers import Heading
-from lhbayes.tables.units import is_unit, split_length_type
+from lhbayes.tables.length_types import split_length_type
+from lhbayes.tables.units import is_unit
 
 AGE = re.compile(
     r"(?<![a-z])(?:at[ _.-]*)?age[ _.:=-]*(\d{1,2})(?![\d+]|[-–.,]\d)"
@@ -26,7 +28,7 @@ def lift_units(grid: Grid) -> Grid:
             break
         if not any(len(text) > 1 and not text[0].isdigit() for text in said):
             break
-        grid.findings.note("was read as part of the header.", row=grid.rows[0])
+        grid.findings.note("column-read", "was read as part of the header.", row=grid.rows[0])
         header = [
             title if not text or title.endswith((f"({text})", f"[{text}]")) else f"{title} ({text})"
             for title, text in zip(grid.header, below, strict=True)
@@ -43,13 +45,18 @@ def spread_out(grid: Grid, labels: int, values: int, is_read: Callable[[str], bo
     for i, (label, cell) in enumerate(zip(names, grid.columns[values], strict=True)):
         if not label and not is_gap(cell):
             message = f"the value {quote(cell)} has no trait. Name it."
-            grid.findings.fault(message, row=grid.rows[i], column=grid.header[labels])
+            grid.findings.error(message, row=grid.rows[i], column=grid.header[labels])
         elif label and label not in ignored:
             if label not in added:
                 added[label] = [""] * len(names)
             added[label][i] = cell
     if ignored:
-        grid.findings.note(f"ignored the values of {listing(map(quote, ignored), 30)}.")
+        grid.findings.note(
+            "ignored-values",
+            f"ignored the values of {listing(map(quote, ignored), 30)}.",
+            "To use one, say what it means with {}.",
+            Setting("columns"),
+        )
     return replace(grid, header=[*grid.header, *added], columns=[*grid.columns, *added.values()])
 
 
@@ -74,7 +81,7 @@ def move_qualifiers(grid: Grid, headings: dict[int, Heading], same: Sequence[int
             rows = [at for at, held in holders.get(same[i], []) if heading.trait in (None, held.trait)]
             if (heading.trait and len(rows) > 1) or any(moved[at] != "" for at in rows):
                 message = "could belong to several values. Give it in a column beside its value."
-                grid.findings.fault(message, row=grid.rows[i], column=grid.header[column])
+                grid.findings.error(message, row=grid.rows[i], column=grid.header[column])
             for at in rows:
                 moved[at] = grid.columns[column][i]
         grid.columns[column] = moved
@@ -87,7 +94,7 @@ def merge_rows(grid: Grid, same: Sequence[int], columns: Sequence[int]) -> Grid:
         for i in _filled(grid, column):
             if same[i] != i and not is_gap(merged[column][same[i]]):
                 message = f"repeats row {grid.rows[same[i]]}. Keep one."
-                grid.findings.fault(message, row=grid.rows[i], column=grid.header[column])
+                grid.findings.error(message, row=grid.rows[i], column=grid.header[column])
             merged[column][same[i]] = grid.columns[column][i]
     kept = list(dict.fromkeys(same))
     return replace(

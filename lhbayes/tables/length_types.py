@@ -1,26 +1,58 @@
-"""Fork, standard and total lengths brought to one kind, by each species' ratio."""
+"""Kinds of length as tables spell them, and their conversion to one kind."""
 
 import re
-from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from lhbayes.notes import InputError
-from lhbayes.phrases import quote
+from lhbayes.notes import InputError, Setting
+from lhbayes.phrases import listing
+from lhbayes.tables.cells import key
 from lhbayes.tables.findings import Findings, name_rows
-from lhbayes.taxa.fishes import LoadNames, identify
-from lhbayes.taxa.length_ratios import length_ratio, usual_length
+from lhbayes.taxa.length_ratios import LengthRatios
+from lhbayes.taxa.names import LoadNames
+from lhbayes.traits import LengthType
 
-_KIND_IN_NOTES = re.compile(
-    r"its results are (\w+) too|lengths were converted to (\w+):|lengths are (fork) lengths"
+# OT is FishBase's "other", and NG its "not given".
+_SPELLINGS = {
+    LengthType.TL: "total totallength",
+    LengthType.FL: "fork forklength sfl",
+    LengthType.SL: "standard standardlength",
+    LengthType.WD: "dw disc discwidth diskwidth",
+    LengthType.PCL: "precaudal precaudallength",
+    LengthType.OTHER: "other",
+}
+LENGTH_TYPES = dict.fromkeys(("ng", "notgiven"), "") | {
+    word: str(kind) for kind in LengthType for word in (kind.lower(), *_SPELLINGS.get(kind, "").split())
+}
+LENGTH_TYPE = re.compile(
+    r"(?<![a-z])(?:[tfs]l|wd|dw|pcl|ljfl|(?:total|fork|standard)(?:[ _.]?length)?"
+    r"|dis[ck][ _.]?width)(?![a-z])",
+    re.IGNORECASE,
 )
-AS_FISHBASE = "TL (or WD for rays that are measured so)"
+
+
 _MOST_STATED = 200
 
 
+def split_length_type(text: str) -> tuple[str, str]:
+    """The rest of a text such as "cm FL", and the kind of length in it or ""."""
+    if not (stated := LENGTH_TYPE.search(text)):
+        return text, ""
+    return re.sub(r"[()\[\]]", " ", text.replace(stated[0], " ")).strip(" ,;_"), LENGTH_TYPES[key(stated[0])]
+
+
+def length_type_of(text: str) -> str | None:
+    """The kind of length that a cell names, "" if it says that none is known, or else None."""
+    kinds = {LENGTH_TYPES.get(key(part)) for part in re.split(r"[(\[]", text) if key(part)} or {""}
+    return kinds.pop() if len(kinds) == 1 else None
+
+
 def convert_lengths(
-    lengths: pd.DataFrame, target: str, other: LoadNames, findings: Findings, unstated: str = "TL"
+    lengths: pd.DataFrame,
+    target: LengthType,
+    other: LoadNames,
+    findings: Findings,
+    unstated: LengthType = LengthType.TL,
 ) -> pd.Series:
     """The factor that brings each length to the ``target`` kind. Each ratio is stated in a note.
 
@@ -28,78 +60,57 @@ def convert_lengths(
     """
     factors, stated = pd.Series(1.0, lengths.index), []
     for (species, given), group in lengths.groupby(["species", "length_type"], sort=False):
-        kind, wanted = (_for_species(each, str(species), other) for each in (str(given) or unstated, target))
-        if kind == wanted:
+        if (kind := LengthType(given or unstated)) == target:
             continue
+        ratios = LengthRatios.of(str(species), other)
         try:
-            factor, basis = _factor(str(species), kind, wanted, other)
+            factors[group.index], basis = ratios.convert(kind, target)
         except InputError as error:
-            rows = name_rows(dict.fromkeys(group["row"]))
-            findings.fault(
-                f"{kind} in {rows} cannot be converted to {wanted}: {error}", row=group["row"].iloc[0]
-            )
+            problem = f"{kind} in {name_rows(group['row'].unique())} cannot be converted to {target}."
+            findings.error(problem, str(error), row=group["row"].iloc[0])
             continue
-        factors[group.index] = factor
-        stated.append(f"{species}, {wanted} / {kind} = {factor:.4g} ({basis})")
+        if basis:
+            stated.append(f"{species} ({basis})")
     if stated:
         findings.note(
-            f"lengths were converted to {target}: {'; '.join(stated[:_MOST_STATED])}"
-            + (f"; and {len(stated) - _MOST_STATED:,} more." if len(stated) > _MOST_STATED else ".")
+            "length-converted", f"lengths were converted to {target}: {listing(stated, _MOST_STATED)}."
         )
     if stated and (blank := int((lengths["length_type"] == "").sum())):
-        findings.note(f"{blank:,} lengths of unstated kind were taken as {unstated}.")
+        text = f"{blank:,} lengths of unstated kind were taken as {unstated}."
+        findings.note("unstated-length", text, "If they are not, state their kind.")
     return factors
-
-
-def length_type_in(notes: Sequence[str]) -> str:
-    """The kind of length of records that have been read, whose notes say so if it is not TL."""
-    if any("lengths are total lengths, but disc widths" in note for note in notes):
-        return AS_FISHBASE
-    stated = _KIND_IN_NOTES.search(" ".join(notes))
-    return "TL" if stated is None else stated[1] or stated[2] or "FL"
-
-
-def _for_species(kind: str, species: str, other: LoadNames) -> str:
-    if kind != AS_FISHBASE:
-        return kind
-    match = identify(species, other)
-    return usual_length(match.node) if match else "TL"
-
-
-def _factor(species: str, kind: str, target: str, other: LoadNames) -> tuple[float, str]:
-    if not {kind, target} <= {"TL", "FL", "SL", "WD"}:
-        raise InputError("only TL, FL, SL and WD have ratios. Convert them yourself, or empty those cells.")
-    if not species:
-        raise InputError("the species is not named. Name it, or convert them yourself.")
-    if (match := identify(species, other)) is None:
-        raise InputError(
-            f"{quote(species)} is not a fish of the atlas. Mend the name, or convert them yourself."
-        )
-    ratios = {each: length_ratio(match.node, each) for each in (kind, target) if each != "TL"}
-    over, under = (ratios[each][0] if each in ratios else 1.0 for each in (kind, target))
-    return over / under, " and ".join(dict.fromkeys(basis for _, basis in ratios.values()))
 
 
 def settle_length_types(
     lengths: pd.DataFrame, target: str | None, other: LoadNames, findings: Findings
-) -> pd.Series:
-    """As ``convert_lengths``, but without a ``target`` a table that keeps to one kind is left in it.
+) -> tuple[pd.Series, dict[str, LengthType]]:
+    """The factors of ``convert_lengths``, and the kind that each trait then has, where that is known.
 
+    Without a ``target``, a table that keeps to one kind is left in it.
     ``lengths`` also has each one's ``trait``.
     """
-    kinds = lengths["length_type"].replace("", "TL").groupby(lengths["trait"], sort=False)
-    mixed = (kinds.nunique() > 1).any()
-    if target is None and not mixed and len(set(lengths["length_type"]) - {""}) > 1:
+    traits, stated = lengths["trait"].unique(), lengths[lengths["length_type"] != ""]
+    mixed = (
+        lengths["length_type"].replace("", LengthType.TL.value).groupby(lengths["trait"]).nunique() > 1
+    ).any()
+    if target is None and not mixed and stated["length_type"].nunique() > 1:
         # Each trait keeps to one kind, so it can still be fitted as it is if a fish is unknown.
-        trial = Findings(findings.origin)
-        convert_lengths(lengths, "TL", other, trial)
-        mixed = not trial.faults
+        convert_lengths(lengths, LengthType.TL, other, trial := Findings(findings.origin))
+        mixed = not trial.errors
     if target or mixed:
-        return convert_lengths(lengths, target or "TL", other, findings)
-    for trait, kind in kinds.first().items():
-        if kind != "TL":
+        kind = LengthType(target or LengthType.TL)
+        return convert_lengths(lengths, kind, other, findings), dict.fromkeys(traits, kind)
+    kinds = dict(zip(stated["trait"], map(LengthType, stated["length_type"]), strict=True))
+    for trait, kind in kinds.items():
+        if kind != LengthType.TL:
+            text = f"{trait} is given as {kind} and was not converted, so its results are {kind} too."
             findings.note(
-                f"{trait} is given as {kind} and was not converted, so its results are {kind} too. "
-                "--length TL converts it."
+                "length-kept",
+                text,
+                "To convert it, read the table with {}.",
+                Setting("length", LengthType.TL),
             )
-    return pd.Series(np.ones(len(lengths)), lengths.index)
+    if set(kinds.values()) - {LengthType.TL} and (unstated := [name for name in traits if name not in kinds]):
+        text = f"the kind of length of {listing(unstated)} is not stated, and may differ from the others'."
+        findings.note("mixed-lengths", text, "State it in the header.")
+    return pd.Series(1.0, lengths.index), kinds

@@ -45,7 +45,7 @@ def read_names(grid: Grid, column: int | None, level: str, *, required: bool = T
             problem += f". Name the {level} in full, in every row."
         else:
             continue
-        grid.findings.fault(problem, row=row, column=grid.header[column])
+        grid.findings.error(problem, row=row, column=grid.header[column])
     return unify_case(names)
 
 
@@ -60,7 +60,7 @@ def join_binomial(genus: str, species: str) -> str:
 
 
 def note_lookalikes(names: Sequence[str], level: str, findings: Findings) -> None:
-    """Note names that are one slip of the keyboard apart, since a slip splits a group in two."""
+    """Note names that are one keystroke apart, since a typo splits a group in two."""
     seen: dict[str, str] = {}
     pairs: dict[str, None] = {}
     for name in filter(None, dict.fromkeys(names)):
@@ -73,7 +73,9 @@ def note_lookalikes(names: Sequence[str], level: str, findings: Findings) -> Non
                 pairs[f"{quote(other)} and {quote(name)}"] = None
     if pairs:
         findings.note(
-            f"{level} names that look alike were kept apart: {listing(pairs)}. Check their spelling."
+            "similar-names",
+            f"{level} names that look alike were kept apart: {listing(pairs)}.",
+            "Check their spelling.",
         )
 
 
@@ -97,7 +99,7 @@ def choose_names(columns: Columns) -> tuple[Column, list[str]] | None:
         return column.declared, latin, column.role == "species", -column.rank
 
     best, *others = sorted(candidates, key=merit, reverse=True)
-    best.use = "names the species"
+    best.use, best.holds = "names the species", "species"
     for other in others:
         other.use = f"not used: a second name, beside {quote(best.title)}"
         if merit(other) == merit(best) and names[other] != names[best]:
@@ -112,7 +114,9 @@ def choose_names(columns: Columns) -> tuple[Column, list[str]] | None:
             )
     if others:
         second = " and ".join(quote(other.title) for other in others)
-        columns.findings.note(f"the species are named by {quote(best.title)}, and not by {second}.")
+        columns.findings.note(
+            "column-read", f"the species are named by {quote(best.title)}, and not by {second}."
+        )
     return best, [re.sub(r"^([A-Za-z]{3,})_([a-z]{3,})$", r"\1 \2", name) for name in names[best]]
 
 
@@ -128,7 +132,9 @@ def _compare(columns: Columns, column: Column, second: list[str], first: list[st
         columns.refuse(column, reason, "species", row)
     if differing and not rival:
         rows = name_rows(row for row, _ in differing)
-        columns.findings.note(f"names another species in {rows}, and was not used.", column=column.title)
+        columns.findings.note(
+            "column-unused", f"names another species in {rows}, and was not used.", column=column.title
+        )
 
 
 def read_species(columns: Columns) -> list[str] | None:

@@ -1,13 +1,16 @@
 """What every reader returns and every model takes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lhbayes.notes import Note, ordered
+from lhbayes.tables.units import is_body_length
 from lhbayes.taxa.checklist import RANKS
-from lhbayes.traits import Trait
+from lhbayes.traits import LengthType, Sex, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
 __all__ = ["EVIDENCE", "RANKS", "Observations", "StockSeries"]
@@ -31,6 +34,9 @@ class Observations:
     ``origin`` names the file or data set without its folder, ``credit`` gives its citation and terms,
     and ``notes`` say what was changed, left out or doubted on the way in. In a fit on a phylogeny, the
     first level is species, and each is a tip of ``tree``.
+
+    ``length_types`` has the kind of length of each trait for which the table states one, and ``sex`` says
+    whose values were kept: "female", "male" or "both".
     """
 
     table: pd.DataFrame
@@ -40,8 +46,19 @@ class Observations:
     origin: str = "table"
     credit: str = ""
     simulated: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     tree: Phylogeny | None = None
+    length_types: Mapping[str, LengthType] = field(default_factory=dict)
+    sex: Sex = Sex.BOTH
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", ordered(self.notes))
+
+    @property
+    def length(self) -> str:
+        """The kind of all its lengths, such as "FL". It is "" if they differ, or if any is not stated."""
+        kinds = {self.length_types.get(trait.name, "") for trait in self.traits if is_body_length(trait)}
+        return kinds.pop() if len(kinds) == 1 else ""
 
     @property
     def trait_names(self) -> list[str]:
@@ -74,4 +91,7 @@ class StockSeries:
     origin: str = "table"
     credit: str = ""
     simulated: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", ordered(self.notes))

@@ -11,16 +11,9 @@ from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import BOUND_SIGNS, Cell, as_text, is_number, key
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.headers import SPREADS
-from lhbayes.tables.units import (
-    conversion,
-    could_be_per,
-    fits,
-    is_body_length,
-    is_unit,
-    length_type_of,
-    sex_of,
-    split_length_type,
-)
+from lhbayes.tables.length_types import length_type_of, split_length_type
+from lhbayes.tables.sexes import sex_of
+from lhbayes.tables.units import conversion, could_be_per, fits, is_body_length, is_unit
 
 Floats = NDArray[np.float64]
 
@@ -29,12 +22,12 @@ _WIDTH_IN_SES = 2 * 1.959964
 _BOUNDED = re.compile(r"([<>]=?|[≤≥]) ?(.+)|(.*\d) ?\+")
 _BOUND_WORDS = BOUND_SIGNS | {"1": 1, "+1": 1, "-1": -1, "0": 0, "": 0}
 _USES = {
-    "se": "the standard error of",
-    "sd": "the SD, divided by √n where n is given, of",
-    "cv": "the CV of",
-    "lower": "the lower 95% limit of",
-    "upper": "the upper 95% limit of",
-    "n": "the sample size of",
+    "se": "the standard error",
+    "sd": "the SD",
+    "cv": "the CV",
+    "lower": "the lower 95% limit",
+    "upper": "the upper 95% limit",
+    "n": "the sample size",
 }
 NUMERIC = tuple(_USES)
 
@@ -60,10 +53,11 @@ def qualifiers(columns: Columns, column: Column, role: str) -> list[Column]:
     return sorted(found, key=lambda other: (other.heading.trait is None, not other.heading.sex))
 
 
-def mark(column: Column, use: str, trait: str) -> None:
+def _mark(column: Column, use: str, trait: str) -> None:
     """Add a trait to the column's use, as in "the unit of linf, lmax"."""
-    if column.use != "refused" and trait not in column.use.replace(",", "").split():
-        column.use = f"{column.use}, {trait}" if column.use.startswith(use) else f"{use} {trait}"
+    if not column.refused and trait not in column.qualifies:
+        column.qualifies.append(trait)
+        column.use = f"{use} {', '.join(column.qualifies)}"
 
 
 def read_units(columns: Columns, column: Column, at: list[int]) -> tuple[Floats, Floats, list[str]]:
@@ -83,13 +77,13 @@ def read_units(columns: Columns, column: Column, at: list[int]) -> tuple[Floats,
                 columns.refuse(other, problem, row=grid.rows[i])
             elif fits(unit, trait):
                 units[j], kinds[j] = unit or units[j], kind if is_body_length(trait) else ""
-                mark(other, "the unit of", trait.name)
+                _mark(other, "the unit of", trait.name)
         other.use = other.use or "the unit of nothing that is read"
     stated = {unit: conversion(unit, trait) for unit in set(units)}
     if "" in stated and (unusual := [unit for unit, change in stated.items() if change != (1.0, 0.0)]):
         for i in (i for i, unit in zip(at, units, strict=True) if not unit):
             message = f"has no unit, though other rows are in {listing(sorted(unusual))}. Give it one."
-            grid.findings.fault(message, row=grid.rows[i], column=column.title)
+            grid.findings.error(message, row=grid.rows[i], column=column.title)
     changes = np.array([stated[unit] for unit in units]).reshape(-1, 2)
     return changes[:, 0], changes[:, 1], kinds
 
@@ -123,12 +117,12 @@ def read_length_types(columns: Columns, column: Column, at: list[int], from_unit
     for j, kind in enumerate(from_units):
         if kind and kind != kinds[j]:
             message = f"is {kinds[j]}, but its unit says {kind}. Keep one."
-            grid.findings.fault(message, row=grid.rows[at[j]], column=column.title)
+            grid.findings.error(message, row=grid.rows[at[j]], column=column.title)
     for other in qualifiers(columns, column, "length_type"):
         if not is_body_length(heading.trait):
             other.use = other.use or "the kind of lengths that are not read"
             continue
-        mark(other, "the kind of length of", heading.trait.name)
+        _mark(other, "the kind of length of", heading.trait.name)
         texts, must_agree = grid.texts(other.index), _states_every_kind(columns, column)
         for j, i in enumerate(at):
             said, cell = length_type_of(texts[i]), quote(texts[i])
@@ -190,7 +184,7 @@ def read_bounds(columns: Columns, column: Column, at: list[int], bounds: list[in
     """The ``bounds`` that the cells gave, and those that a column of signs adds."""
     assert column.heading.trait is not None
     for other in qualifiers(columns, column, "bound"):
-        mark(other, "the bounds of", column.heading.trait.name)
+        _mark(other, "the bounds of", column.heading.trait.name)
         for j, i in enumerate(at):
             text = as_text(columns.grid.columns[other.index][i])
             if text not in _BOUND_WORDS:
@@ -219,7 +213,7 @@ def read_precision(
     width = given["upper"] - given["lower"]
     for j in np.flatnonzero(width < 0):
         message = "its lower limit is above its upper one. Correct them."
-        columns.findings.fault(message, row=columns.grid.rows[at[j]], column=column.title)
+        columns.findings.error(message, row=columns.grid.rows[at[j]], column=column.title)
     limits = [qualifiers(columns, column, role) for role in ("lower", "upper")]
     for other in (limits[0] or limits[1]) if not all(limits) else ():
         columns.refuse(other, "is one limit without the other, which gives no standard error.")
@@ -240,7 +234,11 @@ def _gather(
     assert trait is not None
     for other in qualifiers(columns, column, role):
         heading, found = other.heading, numbers[other.index][at]
-        mark(other, _USES[role], trait.name)
+        _mark(
+            other,
+            "the SD, divided by √n where n is given, of" if role == "sd" else f"{_USES[role]} of",
+            trait.name,
+        )
         if heading.problem or (column.heading.base and role != "n"):
             columns.refuse(other, heading.problem or "is a spread of logarithms.", f"{trait.name}_{role}")
             continue
@@ -259,7 +257,7 @@ def _gather(
             cell = quote(columns.grid.columns[other.index][i])
             columns.refuse(
                 other,
-                f"{cell} cannot be {_USES[role].partition(',')[0].removesuffix(' of')}. {rule}",
+                f"{cell} cannot be {_USES[role]}. {rule}",
                 row=columns.grid.rows[i],
             )
         result = np.where(np.isnan(result) & ~bad, found, result)

@@ -22,9 +22,11 @@ from lhbayes.tables.choices import Choices, read_meanings
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.grid import Grid, Table, read_grid
 from lhbayes.tables.headers import MALES_OR_METRES, QUALIFIERS, SPREADS, Heading, Vocabulary, vague_role
-from lhbayes.tables.units import fits, is_unit, length_type_of, sex_of, split_length_type
+from lhbayes.tables.length_types import length_type_of, split_length_type
+from lhbayes.tables.sexes import sex_of
+from lhbayes.tables.units import fits, is_unit
 from lhbayes.taxa.fishes import listed_species
-from lhbayes.traits import TRAITS
+from lhbayes.traits import CONVERTIBLE, TRAITS, LengthType, Sex
 
 # The rank of a column that is known only by its cells, which any header comes before.
 BY_CELLS = 100
@@ -40,7 +42,7 @@ class Layout:
     """What one kind of table may hold: ``roles`` with their headers, which come before the traits.
 
     ``is_record`` tells a first row that is no header. In a long table, the rows of one item are
-    ``merged``. ``totals`` says whether a row that sums up others is a "fault" or is "skipped".
+    ``merged``. A row that sums up others is an error, unless the layout ``skips_totals``.
     ``simplify`` takes from a header what only this kind of table would say in it.
     """
 
@@ -49,7 +51,7 @@ class Layout:
     label: str = "table"
     is_record: Callable[[Sequence[Cell]], bool] = lambda row: False
     merged: bool = False
-    totals: str = "fault"
+    skips_totals: bool = False
     simplify: Callable[[str], str] = str
 
     @cached_property
@@ -87,12 +89,14 @@ def open_table(table: Table, layout: Layout, choices: Choices, *, strict: bool =
 
     grid = read_grid(table, recognise, sheet=choices.sheet, label=layout.label, is_record=layout.is_record)
     for row, label in grid.totals.items():
-        if layout.totals == "fault":
-            grid.findings.fault(
+        if not layout.skips_totals:
+            grid.findings.error(
                 f"{quote(label)} sums up other rows, and is not a record. Remove the row.", row=row
             )
         else:
-            grid.findings.note(f"{quote(label)} sums up other rows, and was skipped.", row=row)
+            grid.findings.note(
+                "rows-skipped", f"{quote(label)} sums up other rows, and was skipped.", row=row
+            )
     grid = layouts.lift_units(grid)
     known = {alias: trait.name for alias, trait in layout.vocabulary.by_key.items()}
     known |= {
@@ -118,7 +122,7 @@ def check_named(meanings: Iterable[str], *tables: Columns) -> None:
     for name in meanings:
         if not any(_names(name, column.header, column.index) for column in items):
             headers = [column.header for column in items if column.header]
-            tables[0].findings.fault(
+            tables[0].findings.error(
                 f"there is no column {quote(name)} to give a meaning to. {suggest(name, headers)}"
             )
 
@@ -148,14 +152,14 @@ def _head(grid: Grid, indices: Iterable[int], layout: Layout, meanings: dict[str
             column.heading = Heading("skip")
             column.use = "skipped" if said else f"skipped: it is something else in {implied[0].name}"
             if not said:
-                grid.findings.note(f"was {column.use}.", column=header)
+                grid.findings.note("column-unused", f"was {column.use}.", column=header)
         elif said and not heading.role:
             options = [
                 *(role.removeprefix("level ") for role in layout.roles),
                 "skip",
                 *layout.vocabulary.traits,
             ]
-            grid.findings.fault(
+            grid.findings.error(
                 f"{quote(meaning)} is not a meaning. {suggest(meaning, [*options, *QUALIFIERS])}",
                 column=column.title,
             )
@@ -194,10 +198,13 @@ def _lift_unit(grid: Grid, column: Column, unit: Column, layout: Layout) -> None
     pairs = zip(grid.texts(unit.index), grid.texts(column.index), strict=True)
     units = sorted({text for text, cell in pairs if text and cell})
     if len(units) > 1 and column.role == "trait":
-        grid.findings.fault(f"is in {listing(map(quote, units))}. Use one unit.", column=column.header)
+        grid.findings.error(f"is in {listing(map(quote, units))}. Use one unit.", column=column.header)
     elif len(units) > 1:
         grid.findings.note(
-            f"is in {listing(map(quote, units))}, which are not converted.", column=column.header
+            "mixed-units",
+            f"is in {listing(map(quote, units))}, which are not converted.",
+            "Keep each stock to one.",
+            column=column.header,
         )
     elif units and column.role == "trait" and not column.heading.unit:
         column.heading = layout.read(f"{column.meaning} ({units[0]})")[0]
@@ -206,7 +213,7 @@ def _lift_unit(grid: Grid, column: Column, unit: Column, layout: Layout) -> None
 def _settle_doubts(columns: Columns, layout: Layout) -> None:
     """Headers whose meaning depends on the others."""
     thermal = [column.header for column in columns.items if key(column.header.partition("(")[0]) in THERMAL]
-    with_females = {each.heading.trait for each in columns.items if each.heading.sex == "female"}
+    with_females = {each.heading.trait for each in columns.items if each.heading.sex == Sex.FEMALE}
     held = {each.heading.trait for each in columns.filled("trait") if not each.heading.base}
     for column in columns.items:
         heading, bare = column.heading, key(column.header.partition("(")[0])
@@ -215,7 +222,7 @@ def _settle_doubts(columns: Columns, layout: Layout) -> None:
         elif column.declared:
             continue
         elif heading.trait in with_females and heading.unit == "m" and not heading.sex:
-            column.heading = replace(heading, unit="", sex="male")
+            column.heading = replace(heading, unit="", sex=Sex.MALE)
         elif heading.base and heading.trait in held:
             column.heading = _UNKNOWN
         elif bare in FALLBACKS and (spare := layout.read(FALLBACKS[bare])[0]).trait not in held:
@@ -310,15 +317,15 @@ def role_by_contents(cells: Sequence[Cell]) -> tuple[str, bool]:
 
 def _role_of_codes(texts: set[str]) -> tuple[str, bool]:
     sexes = {sex_of(text) for text in texts}
-    spelt_out = any(key(text) in ("female", "females", "male", "males") or text in "♀♂" for text in texts)
-    if spelt_out or sexes >= {"female", "male"}:
+    spelt_out = any(key(text).removesuffix("s") in (Sex.FEMALE, Sex.MALE) or text in "♀♂" for text in texts)
+    if spelt_out or sexes >= {Sex.FEMALE, Sex.MALE}:
         return "sex", spelt_out and None not in sexes
     kinds = {length_type_of(text) for text in texts}
-    measured = kinds & {"TL", "FL", "SL", "WD"}
+    measured = kinds & set(CONVERTIBLE)
     if len(measured) > 1 or (
         measured and None not in kinds and {key(text) for text in texts} - {"total", "standard", "other"}
     ):
-        return "length_type", None not in kinds and (len(measured) > 1 or measured == {"TL"})
+        return "length_type", None not in kinds and (len(measured) > 1 or measured == {LengthType.TL})
     units = [unit for text in texts if is_unit(unit := split_length_type(text)[0])]
     if len(units) > len(texts) / 2 and any(len(key(unit)) > 1 or unit == "g" for unit in units):
         return "unit", False

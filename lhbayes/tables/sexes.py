@@ -1,67 +1,81 @@
-"""Whose values are used, where a table tells females from males."""
+"""Sexes as tables spell them, and the choice of whose values are used."""
 
 import pandas as pd
 
+from lhbayes.notes import Setting
 from lhbayes.phrases import listing
+from lhbayes.tables.cells import key
 from lhbayes.tables.findings import Findings
+from lhbayes.traits import Sex
 
-_OTHER_CHOICES = "--sex female, male or both chooses otherwise"
+_SEXES = {
+    Sex.FEMALE: "f female females fem hembra hembras femelle femelles",
+    Sex.MALE: "m male males macho machos",
+    "": "b both bothsexes c comb combined sexescombined combinedsexes mixed pooled all u unk unsexed "
+    "undetermined i indeterminate j juvenile immature mf fm malefemale femalemale maleandfemale "
+    "femaleandmale malesandfemales",
+}
+_SEX_WORDS = {word: str(sex) for sex, words in _SEXES.items() for word in words.split()}
 
 
-def says_whose(note: str) -> bool:
-    """Whether a note says which sex the results are for, so that it must go with each of them."""
-    return ": sex: " in note
+def sex_of(text: str) -> str | None:
+    """The sex that a cell names, "" for both or for none in particular, or else None."""
+    return _SEX_WORDS.get(key(text.replace("♀", "f").replace("♂", "m"))) if text else ""
 
 
 def choose_sex(
     sexes: pd.Series, species: pd.Series, choice: str | None, findings: Findings, what: str
-) -> pd.Series:
-    """Which of these values or records to keep, with a note that says so. Those of both sexes always stay.
+) -> tuple[pd.Series, Sex]:
+    """Which of these values or records to keep, and whose they are. Those of both sexes always stay.
 
     Without a ``choice``, males are left out, since assessments count mature females. But a species that
     is known only from males keeps them.
     """
-    females, males = sexes == "female", sexes == "male"
+    females, males = sexes == Sex.FEMALE, sexes == Sex.MALE
     if not (females | males).any():
-        if choice in ("female", "male"):
-            findings.note(
-                f"no {what} are of one sex, so the results are for both sexes and not for {choice}s."
-            )
-        return ~males
-    if choice == "both":
+        if choice not in (None, Sex.BOTH):
+            text = f"no {what} are of one sex, so the results are for both sexes and not for {choice}s."
+            findings.note("sex-unavailable", text, "Add a column of sexes, if they are known.")
+        return ~males, Sex.BOTH
+    if choice == Sex.BOTH:
         findings.note(
-            f"sex: the {what} of females ({females.sum():,}) and of males ({males.sum():,}) are pooled as "
-            "studies, so the results are for both sexes together."
+            "sex-of-records",
+            f"the {what} of females ({females.sum():,}) and of males ({males.sum():,}) are pooled as "
+            "studies, so the results are for both sexes together.",
         )
-        return pd.Series(data=True, index=sexes.index)
-    wanted, unwanted = ("male", "female") if choice == "male" else ("female", "male")
-    left_out = sexes == unwanted
-    only_males = males.groupby(species).transform("all") & (choice is None)
-    left_out &= ~only_males
+        return pd.Series(data=True, index=sexes.index), Sex.BOTH
+    of_males = choice == Sex.MALE or (choice is None and males.all())
+    wanted, unwanted = (Sex.MALE, Sex.FEMALE) if of_males else (Sex.FEMALE, Sex.MALE)
+    only_males = males.groupby(species).transform("all") & (choice is None and not of_males)
+    left_out = (sexes == unwanted) & ~only_males
     if left_out.all():
-        findings.fault(f"all its {what} are of {unwanted}s, so none is left for {wanted}s.")
+        findings.error(f"all its {what} are of {unwanted}s, so none is left for {wanted}s.")
         findings.settle()
-    shared = (~females & ~males).sum()
-    note = (
-        f"sex: the results are for {wanted}s. Used are {(sexes == wanted).sum():,} {what} of {wanted}s and "
-        f"{shared:,} of both sexes together. Left out are {left_out.sum():,} of {unwanted}s."
+    text = (
+        f"the results are for {wanted}s. Used are {(sexes == wanted).sum():,} {what} of {wanted}s and "
+        f"{(~females & ~males).sum():,} of both sexes together. "
+        f"Left out are {left_out.sum():,} of {unwanted}s."
     )
     if only_males.any():
-        note += (
-            f" But they are for males in {listing(dict.fromkeys(species[only_males]))}, which has no others."
+        text += f" But they are for males in {listing(species[only_males].unique())}, which has no others."
+    if choice is None:
+        findings.note(
+            "sex-of-records", text, "To choose otherwise, read the table with {}.", Setting("sex", Sex.BOTH)
         )
-    findings.note(f"{note} {_OTHER_CHOICES}." if choice is None else note)
-    return ~left_out
+    else:
+        findings.note("sex-of-records", text)
+    return ~left_out, wanted
 
 
 def settle_sexes(
     found: pd.DataFrame, choice: str | None, findings: Findings, *, by_sex: bool
-) -> pd.DataFrame:
-    """The values that are kept. ``by_sex`` means that sex is a level or a covariate."""
+) -> tuple[pd.DataFrame, Sex]:
+    """The values that are kept, and whose they are. ``by_sex`` means that sex is a level or a covariate."""
     if by_sex and choice is None:
-        findings.note("sex: it groups the records, so the results are for each sex.")
-        return found.copy()
-    found = found[choose_sex(found["sex"], found["species"], choice, findings, "values")]
+        findings.note("sex-of-records", "sex groups the records, so the results are for each sex.")
+        return found.copy(), Sex.BOTH
+    kept, sex = choose_sex(found["sex"], found["species"], choice, findings, "values")
+    found = found[kept]
     # A row's value for both sexes together repeats what its values for each sex say.
     has_sexed = (found["sex"] != "").groupby([found["at"], found["trait"]]).transform("any")
-    return found[(found["sex"] != "") | ~has_sexed].copy()
+    return found[(found["sex"] != "") | ~has_sexed].copy(), sex

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lhbayes.tables.columns import Column
+from lhbayes.tables.columns import EMPTY, Column
 from lhbayes.tables.headers import QUALIFIERS
 from lhbayes.tables.observations import Observations
 
@@ -31,7 +31,7 @@ def describe(observations: Observations, columns: Sequence[Column]) -> pd.DataFr
         )
     rest = list(columns)
     for row in rows:
-        own = [column for column in rest if _holds(column) == row["name"]]
+        own = [column for column in rest if column.holds == row["name"]]
         rest = [column for column in rest if column not in own]
         row |= {
             "column": "; ".join(each.title for each in own),
@@ -44,17 +44,12 @@ def describe(observations: Observations, columns: Sequence[Column]) -> pd.DataFr
             "meaning": column.use,
         }
         for column in rest
-        if column.header or column.use != "empty"
+        if column.header or column.use != EMPTY
     ]
     order = ["name", "role", "column", "unit", "n", "gaps", "min", "median", "max", "meaning"]
     summary = pd.DataFrame(rows, columns=order).fillna({"name": "", "unit": ""})
     summary.loc[summary["name"] != "", "gaps"] = summary["gaps"].fillna(0)
     return summary.astype({"n": "Int64", "gaps": "Int64"})
-
-
-def _holds(column: Column) -> str:
-    """The level, covariate or trait that a column was read as. Its use begins with that name."""
-    return "species" if column.use == "names the species" else column.use.partition(", ")[0]
 
 
 def list_meanings(columns: Sequence[Column]) -> pd.DataFrame:

@@ -9,7 +9,9 @@ import numpy as np
 from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
 from lhbayes.taxa.checklist import fold_all
-from lhbayes.taxa.fishes import LoadNames, identify, listed_species, shipped_fishes
+from lhbayes.taxa.fishes import shipped_fishes
+from lhbayes.taxa.names import LoadNames
+from lhbayes.taxa.synonyms import species_nodes
 from lhbayes.tree.phylogeny import Phylogeny
 
 
@@ -31,7 +33,7 @@ def place_species(
     if not absent:
         return replace(tree, names=names)
 
-    fish = _fishes([*tree.tips, *absent], other)
+    fish = species_nodes([*tree.tips, *absent], other)
     same, groups = defaultdict(list), defaultdict(list)
     for tip in free.values():
         same[fish.get(names[tip], -1)].append(tip)
@@ -47,25 +49,17 @@ def place_species(
         elif near := next((x for x in _groups(name, fish.get(name), families[name]) if x in groups), None):
             grafts.append((groups[near], name, f"attached to {' '.join(near)}"))
     if renamed:
-        findings.note(f"{len(renamed):,} species are tips under another name: {listing(renamed)}.")
+        findings.note(
+            "name-read", f"{len(renamed):,} species are tips under another name: {listing(renamed)}."
+        )
     if grafts:
         each = listing(f"{name} is {words}" for _, name, words in grafts)
-        findings.note(f"{len(grafts):,} species are not in the tree: {each}.")
+        findings.note(
+            "unplaced-species",
+            f"{len(grafts):,} species are not in the tree: {each}.",
+            "If you can, use a tree that has them.",
+        )
     return _attach(replace(tree, names=names, placement=placement), grafts)
-
-
-def _fishes(names: Sequence[str], other: LoadNames) -> dict[str, int]:
-    """The atlas's node for each name that ``predict`` would take for a species."""
-    atlas, found = shipped_fishes(other), {}
-    genera = {name.split()[0].capitalize() for name in names}
-    # The slower search is spared for a tree of other animals.
-    of_fishes = sum(map(atlas.has, genera)) > len(genera) / 2
-    for name in names:
-        if (node := listed_species(name)) is not None:
-            found[name] = node
-        elif of_fishes and (match := identify(name, other)) and match.rank == "species" and not match.below:
-            found[name] = match.node
-    return found
 
 
 def _groups(name: str, node: int | None, family: str) -> list[tuple[str, str]]:
@@ -73,9 +67,7 @@ def _groups(name: str, node: int | None, family: str) -> list[tuple[str, str]]:
     atlas, genus = shipped_fishes(), name.split()[0].capitalize()
     if node is None and (nodes := atlas.find(genus.lower())) and atlas.ranks[nodes[0]] == "genus":
         node = nodes[0]
-    taxa = {}
-    while node is not None and node >= 0:
-        taxa[atlas.ranks[node]], node = atlas.names[node], atlas.parents[node]
+    taxa = {} if node is None else {atlas.ranks[each]: atlas.names[each] for each in atlas.ancestors(node)}
     groups = [("genus", taxa.get("genus", genus)), ("genus", genus), ("family", taxa.get("family", ""))]
     return [each for each in dict.fromkeys([*groups, ("family", family)]) if each[1] and each[1][0] != "("]
 

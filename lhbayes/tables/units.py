@@ -1,12 +1,11 @@
-"""Units, kinds of length and sexes, as people spell them."""
+"""Units as people spell them, and the conversions between them."""
 
 import re
 import unicodedata
 
 from lhbayes.notes import InputError
 from lhbayes.phrases import quote
-from lhbayes.tables.cells import key
-from lhbayes.traits import Trait
+from lhbayes.traits import LENGTH_TRAITS, Trait
 
 _DAYS = {
     "hours hour hr h": 1 / 24,
@@ -48,32 +47,6 @@ _TEMPERATURES = {
     **dict.fromkeys(["k", "°k", "kelvin", "degk"], (1.0, -273.15)),
     **dict.fromkeys(["f", "°f", "fahrenheit", "degf", "degreesf"], (5 / 9, -160 / 9)),
 }
-
-# OT is FishBase's "other", and "" its "not given".
-_LENGTH_TYPES = {
-    "TL": "tl total totallength",
-    "FL": "fl fork forklength sfl",
-    "SL": "sl standard standardlength",
-    "WD": "wd dw disc discwidth diskwidth",
-    "PCL": "pcl precaudal precaudallength",
-    "OT": "ot other",
-    **{kind: kind.lower() for kind in ("LJFL", "EFL", "CFL", "PAFL")},
-    "": "ng notgiven",
-}
-LENGTH_TYPES = {word: kind for kind, words in _LENGTH_TYPES.items() for word in words.split()}
-LENGTH_TYPE = re.compile(
-    r"(?<![a-z])(?:[tfs]l|wd|dw|pcl|ljfl|(?:total|fork|standard)(?:[ _.]?length)?"
-    r"|dis[ck][ _.]?width)(?![a-z])",
-    re.IGNORECASE,
-)
-_SEXES = {
-    "female": "f female females fem hembra hembras femelle femelles",
-    "male": "m male males macho machos",
-    "": "b both bothsexes c comb combined sexescombined combinedsexes mixed pooled all u unk unsexed "
-    "undetermined i indeterminate j juvenile immature mf fm malefemale femalemale maleandfemale "
-    "femaleandmale malesandfemales",
-}
-_SEX_WORDS = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 
 
 def _spell_unit(unit: str) -> str:
@@ -127,28 +100,10 @@ def is_length(trait: Trait) -> bool:
 
 def is_body_length(trait: Trait) -> bool:
     """Whether it may be a fork or a total length, as the diameter of an egg may not."""
-    return is_length(trait) and (trait.name in ("linf", "lmax") or "length" in trait.name.casefold())
+    return is_length(trait) and (trait.name in LENGTH_TRAITS or "length" in trait.name.casefold())
 
 
 def could_be_per(unit: str, trait: Trait) -> bool:
     """Whether the trait is a rate, and the unit is another time than the one that it is counted by."""
     spelt, own = _spell_unit(unit), _spell_unit(trait.unit)
     return spelt in _TIME and own in _RATE and _RATE[f"per{spelt}"] != _RATE[own]
-
-
-def split_length_type(text: str) -> tuple[str, str]:
-    """The rest of a text such as "cm FL", and the kind of length in it or ""."""
-    if not (stated := LENGTH_TYPE.search(text)):
-        return text, ""
-    return re.sub(r"[()\[\]]", " ", text.replace(stated[0], " ")).strip(" ,;_"), LENGTH_TYPES[key(stated[0])]
-
-
-def length_type_of(text: str) -> str | None:
-    """The kind of length that a cell names, "" if it says that none is known, or else None."""
-    kinds = {LENGTH_TYPES.get(key(part)) for part in re.split(r"[(\[]", text) if key(part)} or {""}
-    return kinds.pop() if len(kinds) == 1 else None
-
-
-def sex_of(text: str) -> str | None:
-    """The sex that a cell names, "" for both or for none in particular, or else None."""
-    return _SEX_WORDS.get(key(text.replace("♀", "f").replace("♂", "m"))) if text else ""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import Cell, as_text, is_gap, readings
 from lhbayes.tables.columns import Column, Columns
-from lhbayes.tables.findings import Findings
+from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.tables.grid import read_numbers
 from lhbayes.tables.qualifiers import (
     NUMERIC,
@@ -23,7 +23,7 @@ from lhbayes.tables.qualifiers import (
     read_units,
     split_bound,
 )
-from lhbayes.traits import Trait
+from lhbayes.traits import LENGTH_TRAITS, LengthType, Trait
 
 _FIELDS = ("at", "trait", "value", "se", "n", "bound", "length_type", "sex", "column")
 
@@ -46,9 +46,7 @@ def read_values(columns: Columns, wanted: Collection[str]) -> Values:
     """The values of the wanted traits. A cell with a fault goes to the findings instead."""
     found = [each for each in columns.of("trait") if each.heading.trait and each.heading.trait.name in wanted]
     faulty = {_name(column) for column in found if not _is_sound(columns, column, found)}
-    sound = [
-        column for column in found if column.use != "refused" and not columns.grid.is_empty(column.index)
-    ]
+    sound = [column for column in found if not column.refused and not columns.grid.is_empty(column.index)]
     cells, bounds = list(columns.grid.columns), {}
     for column in sound:
         pairs = list(map(split_bound, cells[column.index]))
@@ -110,7 +108,10 @@ def _read_column(
     heading, grid = column.heading, columns.grid
     trait = heading.trait
     assert trait is not None
-    column.use = ", ".join(filter(None, [trait.name, heading.sex, heading.length_type]))
+    column.holds, column.use = (
+        trait.name,
+        ", ".join(filter(None, [trait.name, heading.sex, heading.length_type])),
+    )
     column.use += f", read in {heading.unit}" if heading.unit else ""
     rows, cells = [grid.rows[i] for i in at], [grid.columns[column.index][i] for i in at]
     raw = numbers[column.index][at]
@@ -128,7 +129,7 @@ def _read_column(
         )
         if any(option < raw[j] and low <= option * factors[j] + offsets[j] <= high for option in options):
             message = f"{quote(cells[j])} reads as {raw[j]:g}. Use the same decimal mark as the other cells."
-            grid.findings.fault(message, row=rows[j], column=column.title)
+            grid.findings.error(message, row=rows[j], column=column.title)
     if trait.support[0] == 0 and (values < 0).sum() > max(1, len(at) / 4) and (np.abs(values) < 20).all():
         columns.refuse(column, "may hold logarithms, as FishLife's tables do.", f"log({trait.name})")
     values = check_values(trait, values, rows, grid.findings, column=column.title, cells=cells)
@@ -149,7 +150,7 @@ def _read_column(
 
 def _one_kind_each(table: pd.DataFrame) -> pd.DataFrame:
     """Where a row gives one length in several kinds, total length, or else the first."""
-    total_first = table.iloc[np.argsort((table["length_type"] != "TL").to_numpy(), kind="stable")]
+    total_first = table.iloc[np.argsort((table["length_type"] != LengthType.TL).to_numpy(), kind="stable")]
     sexed = total_first.assign(
         kinds=total_first.groupby(["at", "trait", "sex"])["length_type"].transform("first")
     )
@@ -175,13 +176,14 @@ def check_values(
         numbers[year_round] = LONGEST_SEASON
         if year_round.any():
             findings.note(
+                "values-capped",
                 f"{year_round.sum()} spawning durations of up to 12 months were capped at {LONGEST_SEASON}, "
-                "because the logit of a whole year is infinite."
+                "because the logit of a whole year is infinite.",
             )
     for i in np.flatnonzero((numbers <= low) | (numbers >= high)).tolist():
         cell = float(numbers[i]) if cells is None else cells[i]
         limits = f"above {low:g}" + (f" and below {high:g}{unit}" if np.isfinite(high) else "")
-        findings.fault(
+        findings.error(
             f"{quote(cell)} is impossible: {trait.name} is {limits}. "
             "Correct it, or leave the cell empty if it is unknown.",
             row=rows[i],
@@ -191,8 +193,10 @@ def check_values(
     low, high = trait.plausible
     if odd := np.flatnonzero((numbers < low) | (numbers > high)).tolist():
         findings.note(
+            "implausible-value",
             f"implausible for {trait.name}, which is usually {low:g} to {high:g}{unit}: "
-            f"{listing(f'{numbers[i]:g} (row {rows[i]})' for i in odd)}. Kept as given: check the unit.",
+            f"{listing(f'{numbers[i]:g} (row {rows[i]})' for i in odd)}. Kept as given.",
+            "Check the unit.",
             column=column,
         )
     return numbers
@@ -202,7 +206,7 @@ def doubt_units(table: pd.DataFrame, findings: Findings) -> None:
     """Note values that are plausible alone, but not beside the species' other values."""
     if "species" not in table:
         return
-    for name in ("linf", "lmax", "length_maturity"):
+    for name in LENGTH_TRAITS:
         if name in table:
             groups = table.groupby("species")[name]
             ratio = table[name] / groups.transform("median")
@@ -212,8 +216,14 @@ def doubt_units(table: pd.DataFrame, findings: Findings) -> None:
                     f"{value:g} (row {row})" for value, row in zip(odd[name], odd["row"], strict=True)
                 )
                 findings.note(
-                    f"{name} is over five times from its species' median: {cases}. Check for mm among cm."
+                    "implausible-value",
+                    f"{name} is over five times from its species' median: {cases}.",
+                    "Check for mm among cm.",
                 )
     for small, large, margin in (("age_maturity", "max_age", 1), ("length_maturity", "linf", 1.5)):
         if small in table and large in table and len(odd := table[table[small] > margin * table[large]]):
-            findings.note(f"{small} exceeds {large} in row {listing(odd['row'])}. Check the units.")
+            findings.note(
+                "implausible-value",
+                f"{small} exceeds {large} in {name_rows(odd['row'])}.",
+                "Check the units.",
+            )

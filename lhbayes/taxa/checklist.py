@@ -3,55 +3,32 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
-
-from lhbayes.notes import InputError
-from lhbayes.taxa.synonyms import OtherNames
 
 RANKS = ("class", "order", "family", "genus", "species")
 
 _SPACES = str.maketrans('_/"“”‘*', "       ")
 
 
-class Match(NamedTuple):
-    """``below`` means that the query is an unknown species under ``node``. ``note`` says how it was read.
+class Checklist:
+    """Every taxon at every rank, with its parent's index or -1. ``keys`` are the names, folded."""
 
-    ``former`` is the taxon of an earlier classification that the query named, if it did.
-    """
-
-    node: int
-    taxon: str
-    rank: str
-    below: bool = False
-    note: str = ""
-    former: str = ""
-
-
-class Lookup:
-    def __init__(
-        self,
-        names: Sequence[str],
-        ranks: Sequence[str],
-        parents: Sequence[int],
-        other: Callable[[], OtherNames],
-    ) -> None:
-        self._load_other = other
+    def __init__(self, names: Sequence[str], ranks: Sequence[str], parents: Sequence[int]) -> None:
         self.names, self.ranks, self.parents = names, ranks, parents
-        self._keys = fold_all(names)
-        self._nodes = dict(zip(self._keys, range(len(names)), strict=True))
+        self.keys = fold_all(names)
+        self.nodes = dict(zip(self.keys, range(len(names)), strict=True))
         self._namesakes: dict[str, list[int]] = {}
-        if len(self._nodes) < len(names):
-            for node, name in enumerate(self._keys):
-                if (last := self._nodes[name]) != node:
+        if len(self.nodes) < len(names):
+            for node, name in enumerate(self.keys):
+                if (last := self.nodes[name]) != node:
                     self._namesakes.setdefault(name, [last]).insert(-1, node)
 
     def find(self, text: str) -> list[int]:
-        return self._namesakes.get(text) or ([self._nodes[text]] if text in self._nodes else [])
+        return self._namesakes.get(text) or ([self.nodes[text]] if text in self.nodes else [])
 
     def has(self, name: str) -> bool:
-        return fold(name) in self._nodes
+        return fold(name) in self.nodes
 
     def node_of(self, name: str) -> int:
         return self.find(fold(name))[0]
@@ -63,21 +40,16 @@ class Lookup:
     def species_of(self, node: int) -> list[int]:
         if self.ranks[node] == "species":
             return [node]
-        return [species for child in self._children.get(node, []) for species in self.species_of(child)]
+        return [species for child in self.children.get(node, []) for species in self.species_of(child)]
 
     def homes(self, species: Iterable[int], rank: str) -> Counter[str]:
         """How many of these species each taxon of that rank holds."""
         return Counter(self.names[self.above(node, rank)] for node in species)
 
-    def _label(self, node: int) -> str:
+    def label(self, node: int) -> str:
         """A name that leads to this node alone."""
-        shared = self._keys[node] in self._namesakes and self.parents[node] >= 0
-        return f"{self._label(self.parents[node])}/{self.names[node]}" if shared else str(self.names[node])
-
-    def _one(self, query: str, nodes: Sequence[int], note: str = "", *, below: bool = False) -> Match:
-        if len(nodes) > 1:
-            raise ambiguous(query, map(self._label, nodes))
-        return Match(nodes[0], str(self.names[nodes[0]]), str(self.ranks[nodes[0]]), below, note)
+        shared = self.keys[node] in self._namesakes and self.parents[node] >= 0
+        return f"{self.label(self.parents[node])}/{self.names[node]}" if shared else str(self.names[node])
 
     def above(self, node: int, rank: str) -> int:
         while node >= 0 and self.ranks[node] != rank:
@@ -85,61 +57,41 @@ class Lookup:
         return node
 
     @cached_property
-    def _other(self) -> OtherNames:
-        return self._load_other()
-
-    @cached_property
-    def _children(self) -> dict[int, list[int]]:
+    def children(self) -> dict[int, list[int]]:
         children = defaultdict(list)
         for node, parent in enumerate(self.parents):
             children[int(parent)].append(node)
         return dict(children)
 
     @cached_property
-    def _species(self) -> dict[str, dict[str, list[int]]]:
+    def species(self) -> dict[str, dict[str, list[int]]]:
         """Species and subspecies by genus and epithet."""
         species: dict[str, dict[str, list[int]]] = {}
-        for node, (name, rank) in enumerate(zip(self._keys, self.ranks, strict=True)):
+        for node, (name, rank) in enumerate(zip(self.keys, self.ranks, strict=True)):
             if rank == "species" and " " in name:
                 genus, epithet, *_ = name.split()
                 species.setdefault(genus, {}).setdefault(epithet, []).append(node)
         return species
 
     @cached_property
-    def _genera(self) -> list[str]:
-        return list(self._species)
+    def genera(self) -> list[str]:
+        return list(self.species)
 
     @cached_property
-    def _by_stem(self) -> dict[str, list[int]]:
+    def by_stem(self) -> dict[str, list[int]]:
         stems: dict[str, list[int]] = defaultdict(list)
-        for epithets in self._species.values():
+        for epithets in self.species.values():
             for epithet, nodes in epithets.items():
-                stems[stem(epithet)] += self._nominate(nodes)
+                stems[stem(epithet)] += self.nominate(nodes)
         return dict(stems)
 
-    def _nominate(self, nodes: list[int]) -> list[int]:
+    def nominate(self, nodes: list[int]) -> list[int]:
         """Of a species' entries, itself or the subspecies that repeats its epithet, or else all."""
-        return [node for node in nodes if len(set(self._keys[node].split()[1:])) == 1][:1] or nodes
+        return [node for node in nodes if len(set(self.keys[node].split()[1:])) == 1][:1] or nodes
 
     @cached_property
-    def _qualified(self) -> list[str]:
-        return [key for key in self._keys if key.endswith(")")]
-
-
-def either(names: Iterable[str], limit: int = 6) -> str:
-    unique = [f'"{name}"' for name in dict.fromkeys(names)]
-    if len(unique) > limit:
-        unique[limit:] = [f"{len(unique) - limit} more"]
-    return " or ".join(filter(None, [", ".join(unique[:-1]), unique[-1]]))
-
-
-def ambiguous(query: str, names: Iterable[str]) -> InputError:
-    return InputError(f'"{query}" is ambiguous. Did you mean {either(names)}?')
-
-
-def unknown_name(query: str, names: Sequence[str], advice: str = "") -> InputError:
-    question = f" Did you mean {either(names)}?" if names else ""
-    return InputError(f'"{query}" is not a known name.{question}{advice}')
+    def qualified(self) -> list[str]:
+        return [key for key in self.keys if key.endswith(")")]
 
 
 def fold(name: str) -> str:
@@ -171,9 +123,9 @@ def distance(first: str, second: str) -> int:
 
 
 def nearest(word: str, choices: Sequence[str], within: int) -> list[str]:
-    """The choices that are fewest slips from the word, if that is ``within`` the limit."""
+    """The choices that are fewest edits from the word, if that is ``within`` the limit."""
     from rapidfuzz import process
     from rapidfuzz.distance import OSA
 
     found = process.extract(word, choices, scorer=OSA.distance, score_cutoff=within, limit=5)
-    return [choice for choice, slips, _ in found if slips <= found[0][1] + (found[0][1] > 1)]
+    return [choice for choice, edits, _ in found if edits <= found[0][1] + (found[0][1] > 1)]

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-from lhbayes.taxa.checklist import RANKS, Lookup, fold
+from lhbayes.phrases import listing
+from lhbayes.taxa.checklist import RANKS, Checklist, fold
 
 # A group that keeps this share of its species is the same group, and a taxon with this share holds it.
 MOST = 0.9
@@ -38,12 +39,6 @@ CLADES = {
 }
 
 
-class Tree(NamedTuple):
-    names: list[str]
-    ranks: list[str]
-    parents: list[int]
-
-
 class Former:
     """``labels`` has the ``year``, and only what differs from ``current``.
 
@@ -51,7 +46,7 @@ class Former:
     were merged. Its ``parents`` gives a taxon's former parent.
     """
 
-    def __init__(self, labels: Mapping[str, Any], current: Lookup) -> None:
+    def __init__(self, labels: Mapping[str, Any], current: Checklist) -> None:
         self.year, self._renamed, self._moved = labels["year"], labels["species"], labels["parents"]
         self._current = current
 
@@ -101,21 +96,18 @@ class Former:
                 members.setdefault(group, []).extend(nodes)
         return members
 
-    def tree(self) -> Tree:
-        tree, nodes = Tree([], [], []), dict[tuple[str, str], int]()
+    def tree(self) -> Checklist:
+        taxa: list[tuple[str, str, int]] = []
+        nodes: dict[tuple[str, str], int] = {}
         for genus, species in self._by_genus.items():
             parent = -1
             for rank, name in reversed(self.lineage(genus, "genus")):
                 if (rank, name) not in nodes:
-                    nodes[rank, name] = len(tree.names)
-                    tree.names.append(name)
-                    tree.ranks.append(rank)
-                    tree.parents.append(parent)
+                    nodes[rank, name] = len(taxa)
+                    taxa.append((name, rank, parent))
                 parent = nodes[rank, name]
-            tree.names.extend(name for name, _ in species)
-            tree.ranks.extend(["species"] * len(species))
-            tree.parents.extend([parent] * len(species))
-        return tree
+            taxa.extend((name, "species", parent) for name, _ in species)
+        return Checklist(*zip(*taxa, strict=True))
 
     def origins(self, node: int, rank: str) -> Counter[str]:
         """The former taxa of that rank from which a node's species came."""
@@ -151,7 +143,7 @@ class Former:
         return " ".join([*notes, f"This is {name} as it now stands."]) if notes else ""
 
 
-def holder(tree: Lookup, members: Sequence[int], rank: str, types: Iterable[int] = ()) -> int:
+def holder(tree: Checklist, members: Sequence[int], rank: str, types: Iterable[int] = ()) -> int:
     """The group that best stands for these species, which once made up a group of that rank.
 
     That is the group of that rank with most of them, or a smaller one with all. If they are scattered, it
@@ -171,18 +163,15 @@ def holder(tree: Lookup, members: Sequence[int], rank: str, types: Iterable[int]
     )
 
 
-def shares(counts: Counter[str], limit: int = 4) -> str:
-    parts = [f"{name} ({count:,})" for name, count in counts.most_common(limit)]
-    if len(counts) > limit:
-        parts.append(f"{len(counts) - limit} more")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+def shares(counts: Counter[str]) -> str:
+    return listing((f"{name} ({count:,})" for name, count in counts.most_common()), 4, "and")
 
 
 def rank_by_ending(text: str) -> str:
     return _ENDINGS[parts[2]] if (parts := _NAME.fullmatch(text)) else ""
 
 
-def types_of(text: str, tree: Lookup) -> list[int]:
+def types_of(text: str, tree: Checklist) -> list[int]:
     """The family, or else the genera, that a folded name such as "epinephelidae" may be formed from."""
     if not (parts := _NAME.fullmatch(text)):
         return []

@@ -1,6 +1,7 @@
-"""A taxon's ratio between two kinds of length, from the contents of an atlas."""
+"""A taxon's ratios between kinds of length, by which tables, fits and the atlas all convert."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -8,58 +9,80 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhbayes.notes import InputError
-from lhbayes.taxa.fishes import shipped_about, shipped_arrays, shipped_fishes
-from lhbayes.traits import LENGTH_WORDS
+from lhbayes.phrases import counted, quote
+from lhbayes.taxa.fishes import identify, shipped_about, shipped_arrays, shipped_fishes
+from lhbayes.taxa.names import LoadNames
+from lhbayes.traits import CONVERTIBLE, LengthType
 
 ALL_FISHES = "all fishes"
+TL, WD = LengthType.TL, LengthType.WD
 
 
-def ratio_of(
-    kind: str, lineage: Mapping[int, str], about: Mapping[str, Any], arrays: Mapping[str, NDArray]
-) -> tuple[float, str]:
-    """Total length over FL, SL or WD, and what it rests on. ``lineage`` is a node's names from itself up."""
-    (node, taxon), *_ = lineage.items()
-    if kind != "WD" and is_measured_by_width(lineage, about):
-        raise InputError(f"{taxon} is measured by disc width, and has no {LENGTH_WORDS[kind]}. Use WD or TL.")
-    if (trait := f"tl_over_{kind.lower()}") in about.get("companions", ()):
-        mean, counts = (
-            arrays[f"companion_{part}"][about["companions"].index(trait)] for part in ("mean", "counts")
+@dataclass(frozen=True)
+class LengthRatios:
+    """``about`` and ``arrays`` are an atlas's, and ``lineage`` has its nodes' names from the taxon upward.
+
+    It is empty for a ``name`` that the atlas does not know, whose lengths cannot be converted.
+    """
+
+    name: str
+    lineage: Mapping[int, str]
+    about: Mapping[str, Any]
+    arrays: Mapping[str, NDArray]
+
+    @classmethod
+    def of(cls, name: str, other: LoadNames) -> "LengthRatios":
+        """Those of the shipped atlas."""
+        fishes, match = shipped_fishes(), identify(name, other)
+        lineage = {node: fishes.names[node] for node in fishes.ancestors(match.node)} if match else {}
+        return cls(match.taxon if match else name, lineage, shipped_about(), _shipped_arrays())
+
+    def resolve(self, kind: LengthType) -> LengthType:
+        """The kind that USUAL means for this taxon. Any other is itself."""
+        if kind != LengthType.USUAL:
+            return kind
+        return WD if any(name in self.about.get("by_width", ()) for name in self.lineage.values()) else TL
+
+    def convert(self, kind: LengthType, target: LengthType) -> tuple[float, str]:
+        """The factor from a length of one kind to the ``target`` kind, and the ratios that it rests on."""
+        if (kind := self.resolve(kind)) == (target := self.resolve(target)):
+            return 1.0, ""
+        ratios = {each: self._total_over(each) for each in (kind, target) if each != TL}
+        over, under = (ratios[each][0] if each in ratios else 1.0 for each in (kind, target))
+        return over / under, "; ".join(
+            f"TL / {x} = {ratio:g}, {basis}" for x, (ratio, basis) in ratios.items()
         )
-        nearest = next((each for each in lineage if counts[each]), None)
-        if nearest is not None and not np.isnan(mean[node]):
-            ratio = round(float(np.exp(float(mean[node]))), 3)
-            basis = f"estimated from {counts[nearest]:,} measurement{'s' if counts[nearest] > 1 else ''} of"
-            if kind != "WD":
-                return max(ratio, 1.0), f"{basis} {lineage[nearest]}"
-            return ratio, f"{basis} {lineage[nearest]}, and rough, since tails differ greatly among rays"
-    medians = about["length_ratios"].get(kind)
-    if medians is None:
-        raise InputError(f"No ratio of total length to {LENGTH_WORDS[kind]} is known for {taxon}.")
-    name = next((name for name in lineage.values() if name in medians), ALL_FISHES)
-    ratio, count = medians[name]
-    return ratio, f"the median of {count:,} species of {name}"
 
-
-def is_measured_by_width(lineage: Mapping[int, str], about: Mapping[str, Any]) -> bool:
-    return any(name in about.get("by_width", ()) for name in lineage.values())
-
-
-def length_ratio(node: int, kind: str) -> tuple[float, str]:
-    """As ``ratio_of``, for a node of the shipped atlas."""
-    return ratio_of(kind, _shipped_lineage(node), shipped_about(), _shipped_companions())
-
-
-def usual_length(node: int) -> str:
-    """The kind of length that FishBase's records hold for a node of the shipped atlas."""
-    return "WD" if is_measured_by_width(_shipped_lineage(node), shipped_about()) else "TL"
-
-
-def _shipped_lineage(node: int) -> dict[int, str]:
-    fishes = shipped_fishes()
-    return {each: str(fishes.names[each]) for each in fishes.ancestors(node)}
+    def _total_over(self, kind: LengthType) -> tuple[float, str]:
+        if kind not in CONVERTIBLE:
+            raise InputError("Only TL, FL, SL and WD have ratios.", "Convert the lengths yourself.")
+        if not self.lineage:
+            problem = (
+                f"{quote(self.name)} is not a fish of the atlas" if self.name else "The species is not named"
+            )
+            raise InputError(f"{problem}.", "Give its scientific name, or convert the lengths yourself.")
+        if kind != WD and self.resolve(LengthType.USUAL) == WD:
+            raise InputError(
+                f"{self.name} is measured by disc width, and has no {kind.words}.", "Use WD or TL."
+            )
+        traits, node = self.about.get("companions", ()), next(iter(self.lineage))
+        if (trait := f"tl_over_{kind.lower()}") in traits:
+            mean, counts = (
+                self.arrays[f"companion_{part}"][traits.index(trait)] for part in ("mean", "counts")
+            )
+            nearest = next((each for each in self.lineage if counts[each]), None)
+            if nearest is not None and not np.isnan(mean[node]):
+                ratio = round(float(np.exp(float(mean[node]))), 3)
+                basis = f"estimated from {counted(counts[nearest], 'measurement')} of {self.lineage[nearest]}"
+                if kind == WD:
+                    return ratio, f"{basis}, and rough, since tails differ greatly among rays"
+                return max(ratio, 1.0), basis
+        if (medians := self.about["length_ratios"].get(kind)) is None:
+            raise InputError(f"No ratio of total length to {kind.words} is known for {self.name}.")
+        name = next((name for name in self.lineage.values() if name in medians), ALL_FISHES)
+        return medians[name][0], f"the median of {medians[name][1]:,} species of {name}"
 
 
 @cache
-def _shipped_companions() -> dict[str, NDArray]:
-    names = ("companion_mean", "companion_counts") if shipped_about().get("companions") else ()
-    return dict(zip(names, shipped_arrays(*names), strict=True))
+def _shipped_arrays() -> dict[str, NDArray]:
+    return shipped_arrays("companion_mean", "companion_counts")

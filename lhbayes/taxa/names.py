@@ -2,25 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-from lhbayes.notes import InputError
-from lhbayes.taxa.checklist import (
-    RANKS,
-    Lookup,
-    Match,
-    ambiguous,
-    distance,
-    either,
-    fold,
-    nearest,
-    stem,
-    unknown_name,
-)
+from lhbayes.notes import InputError, Setting
+from lhbayes.phrases import listing
+from lhbayes.taxa.checklist import RANKS, Checklist, distance, fold, nearest, stem
 from lhbayes.taxa.classifications import CLADES, Former, holder, rank_by_ending, shares, types_of
-from lhbayes.taxa.synonyms import OtherNames
 
 MAX_QUERY_LENGTH = 300
 _WORD = r"[^\W\d][\w'.-]*"
@@ -29,254 +19,99 @@ _GENUS_AND_AUTHOR = re.compile(r"\S+ (?:l\.|\(.*|\S+(?: (?:&|and|et) .*)?,? ?\d{
 _EPITHET = re.compile(r"[a-z][a-z-]+")
 
 
-class NameParser(Lookup):
-    def parse(self, query: str) -> Match:
-        """The node that a name means, or an InputError that says what it might have meant."""
-        if not isinstance(query, str) or not fold(query) or len(query) > MAX_QUERY_LENGTH:
-            raise InputError(f"Give the name of a taxon, of at most {MAX_QUERY_LENGTH} characters.")
-        query = " ".join("".join(char if char.isprintable() else " " for char in query).split())
-        text = fold(query)
-        coded = self._other.codes.get(query, ()) if re.fullmatch("[A-Z]{3}", query) else ()
-        if nodes := self.find(text):
-            if coded and not any(self.find(fold(self._as_listed(name))) == nodes for name in coded):
-                raise ambiguous(query, [self._label(nodes[0]), *coded])
-            return self._one(query, nodes)
-        if coded:
-            return self._follow(query, coded, "the FAO code of")
-        return self._by_path(query, text) or self._by_english(query, text) or self._by_latin(query, text)
+@dataclass
+class OtherNames:
+    """Folded names, and FAO codes, with the scientific names that they stand for.
 
-    def _by_path(self, query: str, text: str) -> Match | None:
-        """A taxon followed by one under it, such as a species and its population."""
-        words = text.split()
-        for cut in range(len(words) - 1, 0, -1):
-            head, rest = " ".join(words[:cut]).rstrip(",:"), " ".join(words[cut:])
-            for node in self.find(head):
-                children = self._children.get(node, [])
-                if found := [
-                    child for child in children if self._keys[child] in (rest, rest.strip("(),:-> "))
-                ]:
-                    return self._one(query, found)
-                # Without its comma, an author and year could be a population such as "Cohort 2010".
-                authority = _DATED_AUTHORITY.fullmatch(rest) and ("," in rest or rest.strip("()") == "l.")
-                if children and self.ranks[children[0]] not in RANKS and not authority:
-                    choices = either([str(self.names[child]) for child in children], 30)
-                    level = self.ranks[children[0]]
-                    raise InputError(f'"{query}": {self.names[node]} has no such {level}. Choose {choices}.')
-        return None
+    ``endings`` leads from a word such as "snapper" to the English names that end in it, and ``epithets``
+    from a genus to every epithet that it has had. ``former`` leads from a species to its names of 2016.
+    """
 
-    def _by_english(self, query: str, text: str) -> Match | None:
-        if genus_alone(text)[0] in self._nodes or " ".join(text.split()[:2]) in self._nodes:
-            return None
-        names = self._other.english.get(text)
-        if not names and " " in text and text in self._other.endings:
-            raise self._refusal(query, text, "")
-        return self._follow(query, names, "an English name of") if names else None
+    synonyms: dict[str, set[str]] = field(default_factory=dict)
+    doubtful: dict[str, set[str]] = field(default_factory=dict)
+    english: dict[str, set[str]] = field(default_factory=dict)
+    endings: dict[str, list[str]] = field(default_factory=dict)
+    codes: dict[str, set[str]] = field(default_factory=dict)
+    epithets: dict[str, list[str]] = field(default_factory=dict)
+    former: dict[str, list[str]] = field(default_factory=dict)
+    valid: set[str] = field(default_factory=set)
+    not_fishes: set[str] = field(default_factory=set)
 
-    def _as_listed(self, name: str) -> str:
-        """A species' present name, or its earlier one if the tree has only that."""
-        return next(filter(self.has, [name, *self._other.former.get(name, ())]), name)
-
-    def _follow(self, query: str, names: Iterable[str], relation: str) -> Match:
-        name, *others = sorted(set(map(self._as_listed, names)))
-        if others:
-            raise ambiguous(query, [name, *others])
-        try:
-            match = (
-                self._one(query, nodes)
-                if (nodes := self.find(fold(name)))
-                else self._by_latin(name, fold(name))
-            )
-        except InputError:
-            raise InputError(f'"{query}" is {relation} {name}, which is not among these taxa.') from None
-        return match._replace(note=f'"{query}" is {relation} {name}. {match.note}'.strip())
-
-    def _by_latin(self, query: str, text: str) -> Match:
-        # A subgenus stands in brackets between genus and epithet.
-        text = re.sub(r"^(\w+) \([a-z]+\) (?=[a-z])", r"\1 ", re.sub(r"^([a-z])\.(?=[a-z])", r"\1. ", text))
-        taxon, unknown = genus_alone(text)
-        nodes = self.find(taxon)
-        # "Sebastes Cuvier, 1829" has an author where "Sebastes novus Smith, 2020" has an epithet.
-        author_only = not re.match(r"\S+ [a-z]", query) and _GENUS_AND_AUTHOR.fullmatch(text)
-        has_epithet = _DATED_AUTHORITY.fullmatch(text[len(taxon) + 1 :]) and not author_only
-        if nodes and not has_epithet and " ".join(text.split()[:2]) not in self._nodes:
-            note = f'"{query}" is predicted as an unknown species of {self.names[nodes[0]]}.'
-            return self._one(query, nodes, note if unknown else "", below=unknown)
-        genus, *words = [
-            word for word in text.split() if word not in ("cf", "cf.", "ssp.", "subsp.", "var.")
-        ] or [""]
-        epithet, rest = (words[0].rstrip(",.;") if words else ""), " ".join(words[1:])
-        if not _EPITHET.fullmatch(epithet) or epithet in ("sp", "spp"):
-            raise self._refusal(query, taxon or text, "")
-        several = re.match(r"(?:x|×|and|or|&|\+) ", rest) or re.search(r"[/+]", query)
-        if several or any(
-            self._species.get(word) and after in self._species[word] for word, after in pairwise(words)
-        ):
-            raise InputError(f'"{query}" names more than one species. Give one name, or the genus.')
-        if re.fullmatch(r"[a-z]\.?", genus):
-            nodes = [n for n in self._by_stem.get(stem(epithet), []) if self._keys[n].startswith(genus[0])]
-            if nodes := [node for node in nodes if self._keys[node].split()[1] == epithet]:
-                return self._one(query, nodes, f'"{query}" was read as {self.names[nodes[0]]}.')
-        return self._by_binomial(query, genus, epithet, rest)
-
-    def _by_binomial(self, query: str, genus: str, epithet: str, rest: str) -> Match:
-        third = rest.split()[0].rstrip(",.;") if rest else ""
-        binomial, trinomial = f"{genus} {epithet}", f"{genus} {epithet} {third}"
-        if nodes := self.find(trinomial):
-            return self._one(query, nodes)
-        congeners = self._species.get(genus, {})
-        entries = congeners.get(epithet, [])
-        author = not third or not _EPITHET.fullmatch(third) or re.fullmatch(r"\S+ ?\d{4}", rest)
-        for name in [trinomial] * (not author) + [binomial] * (not entries):
-            targets = set(map(self._as_listed, self._other.synonyms.get(name, ())))
-            targets = {target for target in targets if fold(target) != name}
-            doubtful = self._other.doubtful.get(name, set())
-            if doubtful:
-                raise ambiguous(query, sorted(targets | doubtful))
-            if targets:
-                return self._follow(query, targets, "a synonym of")
-        if not entries:
-            return self._by_epithet(query, genus, epithet)
-        if not author and third != epithet:
-            # The third word may be a misspelt subspecies, or one that has since become a species.
-            rivals = [node for node in entries if distance(self._keys[node], trinomial) <= 2]
-            rivals += [
-                node
-                for node in self._by_stem.get(stem(third), [])
-                if self._keys[node].startswith(f"{genus} ")
-            ]
-            if rivals:
-                raise unknown_name(query, [self.names[node] for node in [*rivals, *self._nominate(entries)]])
-        nodes = self._nominate(entries)
-        plain = self._keys[nodes[0]] == binomial and (
-            not rest or (author and _DATED_AUTHORITY.fullmatch(rest))
-        )
-        return self._one(
-            query,
-            nodes,
-            "" if plain and " cf" not in query else f'"{query}" was read as {self.names[nodes[0]]}.',
-        )
-
-    def _by_epithet(self, query: str, genus: str, epithet: str) -> Match:
-        """A binomial that the tree lacks: misspelt, moved to another genus, or new."""
-        homes = [node for node in self.find(genus) if self.ranks[node] == "genus"]
-        if len(homes) != 1:
-            raise self._refusal(query, f"{genus} {epithet}", epithet)
-        home = homes[0]
-        if f"{genus} {epithet}" not in self._other.valid:
-            congeners = self._species.get(genus, {})
-            known = list(dict.fromkeys([*congeners, *self._other.epithets.get(genus, [])]))
-            near = nearest(epithet, known, max(2, min(len(epithet) // 3, 3)))
-            near += [
-                other for other in congeners if other.startswith(epithet) or stem(other) == stem(epithet)
-            ]
-            namesakes = self._by_stem.get(stem(epithet), [])
-            family, order = self.above(home, "family"), self.above(home, "order")
-            if not near and len(namesakes) == 1 and self.above(namesakes[0], "family") == family >= 0:
-                note = (
-                    f'"{query}" was read as {self.names[namesakes[0]]}, the only species with that epithet.'
-                )
-                return self._one(query, namesakes, note)
-            suspects = [f"{self.names[home]} {other}" for other in near] + [
-                self.names[node]
-                for node in namesakes
-                if self.above(node, "family") == family
-                or (len(namesakes) == 1 and self.above(node, "order") == order)
-                or distance(self._keys[node].split()[0], genus) <= 2
-            ]
-            if not suspects:
-                relatives = [
-                    node
-                    for sister in self._children[self.parents[home]]
-                    for node in self._children.get(sister, [])
-                ]
-                epithets = {self._keys[node].rpartition(" ")[2]: self.names[node] for node in relatives}
-                suspects = [
-                    epithets[other] for other in nearest(epithet, list(epithets), 1 + (len(epithet) > 9))
-                ]
-            if suspects:
-                raise unknown_name(
-                    query, suspects, f' For a species that is not listed, write "{self.names[home]} sp."'
-                )
-        note = f'"{query}" is not a listed species, so it is predicted from the genus {self.names[home]}.'
-        return self._one(query, homes, note, below=True)
-
-    def _refusal(self, query: str, text: str, epithet: str) -> InputError:
-        other = self._other
-        if {query, fold(query), text} & other.not_fishes:
-            return InputError(f'"{query}" is not a fish, and nothing here can predict it.')
-        if kinds := other.endings.get(fold(query)):
-            return ambiguous(query, [name.capitalize() for name in kinds])
-        if divided := [
-            self.names[self._nodes[key]] for key in self._qualified if key.startswith(f"{text.split()[0]} (")
-        ]:
-            return ambiguous(query, divided)
-        slips = min(len(text) // 4, 4)
-        genera = nearest(text.split()[0], self._genera, 2) if epithet else []
-        keys = [
-            self._keys[node] for genus in genera for nodes in self._species[genus].values() for node in nodes
-        ]
-        near = nearest(text, keys, 2) or nearest(text, self._keys, slips)
-        near = near or [
-            genus for genus in genera if genus in self._nodes and distance(genus, text.split()[0]) < 2
-        ]
-        choices = [self._label(self._nodes[key]) for key in near]
-        if not choices and (namesakes := self._by_stem.get(stem(epithet or text), [])):
-            # Of species that share an epithet, any may be the one that changed genus; or none, for a shrimp.
-            return unknown_name(
-                query, [self.names[node] for node in namesakes], " Those share only its epithet."
-            )
-        if not choices:
-            choices = [name.capitalize() for name in nearest(text, list(other.english), min(slips, 2))]
-            choices += [query.upper()] * (query.upper() in other.codes)
-        hint = "" if other else " Synonyms, English names and FAO codes need `lhbayes data fetch fishbase`."
-        return unknown_name(
-            query, choices, "" if choices else f" Give the scientific name of one of these taxa.{hint}"
-        )
+    def __bool__(self) -> bool:
+        return bool(self.synonyms)
 
 
-def genus_alone(text: str) -> tuple[str, bool]:
-    """The taxon in "Sebastes spp." or "Sebastes Cuvier, 1829", and whether one species ("sp.") is meant."""
-    taxon, _, rest = text.partition(" ")
-    if re.fullmatch(r"spp\.?|species|nei", rest):
-        return taxon, False
-    if re.fullmatch(r"(?:n\. ?)?sp(?:\.? .{1,12}|\.\w{0,3})?|aff\.? \S+", rest):
-        return taxon, True
-    return (taxon if not rest or _DATED_AUTHORITY.fullmatch(rest) else ""), False
+class Match(NamedTuple):
+    """``below`` means that the query is an unknown species under ``node``. ``note`` says how it was read.
+
+    ``former`` is the taxon of an earlier classification that the query named, if it did. An ``approximate``
+    match is of a query that names something else or more, such as a subspecies or a "cf.".
+    """
+
+    node: int
+    taxon: str
+    rank: str
+    below: bool = False
+    note: str = ""
+    former: str = ""
+    approximate: bool = False
 
 
-class NameIndex(NameParser):
-    """Every taxon at every rank, with the index of its parent, or -1 at the top.
+LoadNames = Callable[[], OtherNames]
 
-    ``former`` labels the nodes with their earlier names, as ``Former`` describes. ``other`` supplies
-    synonyms and English names, and is called only for a name that the tree lacks.
+
+def _either(names: Iterable[str], limit: int = 6) -> str:
+    return listing((f'"{name}"' for name in dict.fromkeys(names)), limit, "or")
+
+
+class UnknownName(InputError):
+    """``suggestions`` are the names that may have been meant."""
+
+    code, _problem = "unknown-name", "is not a known name"
+
+    def __init__(self, query: str, names: Iterable[str] = (), remedy: str = "", *settings: Setting) -> None:
+        self.suggestions = tuple(names)
+        question = f" Did you mean {_either(self.suggestions)}?" if self.suggestions else ""
+        super().__init__(f'"{query}" {self._problem}.{question}', remedy, *settings)
+
+
+class AmbiguousName(UnknownName):
+    code, _problem = "ambiguous-name", "is ambiguous"
+
+
+def has_suggestions(error: InputError) -> bool:
+    return isinstance(error, UnknownName) and bool(error.suggestions)
+
+
+class NameMatcher:
+    """``former`` labels the nodes with their earlier names, as ``Former`` describes. ``other`` supplies
+    synonyms and English names, and is called only for a name that the checklist lacks.
     """
 
     def __init__(
-        self,
-        names: Sequence[str],
-        ranks: Sequence[str],
-        parents: Sequence[int],
-        *,
-        former: Mapping[str, Any] | None = None,
-        other: Callable[[], OtherNames] = OtherNames,
+        self, tree: Checklist, former: Mapping[str, Any] | None = None, other: LoadNames = OtherNames
     ) -> None:
-        super().__init__(names, ranks, parents, other)
-        self.former = Former(former, self) if former else None
+        self.tree, self._load_other = tree, other
+        self.former = Former(former, tree) if former else None
 
     @cached_property
-    def earlier(self) -> "NameIndex | None":
-        """The tree of the earlier classification."""
-        return NameIndex(*self.former.tree(), other=self._load_other) if self.former else None
+    def earlier(self) -> "NameMatcher | None":
+        """The matcher of the earlier classification."""
+        return NameMatcher(self.former.tree(), other=self._load_other) if self.former else None
+
+    @cached_property
+    def _other(self) -> OtherNames:
+        return self._load_other()
 
     def match(self, query: str) -> Match:
         """The node that a name means, or an InputError that says what it might have meant."""
         text = fold(query) if isinstance(query, str) else ""
-        if self.former and text in self.former.successors and not self.find(text):
+        if self.former and text in self.former.successors and not self.tree.find(text):
             name, node = self.former.successors[text]
             return self._succeed(Match(node, name, "species"))
-        now = _attempt(self, query)
-        if text and not self.find(text) and self.earlier:
-            then = _attempt(self.earlier, query)
+        now = self._attempt(query)
+        if text and not self.tree.find(text) and self.earlier:
+            then = self.earlier._attempt(query)
             if self._prefers(then, now, text):
                 if isinstance(then, InputError):
                     raise then
@@ -289,21 +124,21 @@ class NameIndex(NameParser):
         return now._replace(note=f"{now.note} {changes}".strip())
 
     def _prefers(self, then: Match | InputError, now: Match | InputError, text: str) -> bool:
-        """Whether the earlier tree has the better answer. A suspected slip is better than a bare genus."""
+        """Whether the earlier tree has the better answer. A suspected typo is better than a bare genus."""
         assert self.former is not None
         if isinstance(then, InputError):
-            if "Did you mean" not in str(then) or text in self._other.valid:
+            if not has_suggestions(then) or text in self._other.valid:
                 return False
             if isinstance(now, InputError):
-                return "Did you mean" not in str(now)
+                return not has_suggestions(now)
             if now.below:
                 return not genus_alone(text)[1]
-            # A slip in a former subspecies must not pass for the species that it has left.
+            # A typo in a former subspecies must not pass for the species that it has left.
             return text.count(" ") == 2 and bool(nearest(text, list(self.former.successors), 2))
         if isinstance(now, InputError):
             if then.rank == "species":
-                return "is ambiguous" not in str(now) and fold(then.taxon).split()[1] in text.split()
-            return bool(_spelt_out(then, text)) and not self.has(then.taxon)
+                return not isinstance(now, AmbiguousName) and fold(then.taxon).split()[1] in text.split()
+            return bool(_spelt_out(then, text)) and not self.tree.has(then.taxon)
         return (not then.below, _spelt_out(then, text)) > (not now.below, _spelt_out(now, text))
 
     def _succeed(self, then: Match) -> Match:
@@ -312,48 +147,283 @@ class NameIndex(NameParser):
         name, rank, year = then.taxon, then.rank, self.former.year
         if rank == "species" and fold(name) in self.former.successors:
             node = self.former.successors[fold(name)][1]
-            note = f"{name} is now {self.names[node]}."
-        elif self.has(name):
-            node = self.node_of(name)
+            note = f"{name} is now {self.tree.names[node]}."
+        elif self.tree.has(name):
+            node = self.tree.node_of(name)
             note = self.former.changes(node)
         else:
             members = self.former.members[rank, name]
-            node = holder(self, members, rank, types_of(fold(name), self))
+            node = holder(self.tree, members, rank, types_of(fold(name), self.tree))
             note = (
                 f"FishBase no longer has the {rank} {name}. Its species of {year} are now in "
-                f"{shares(self.homes(members, rank))}, so it was read as the {self.ranks[node]} "
-                f"{self.names[node]}."
+                f"{shares(self.tree.homes(members, rank))}, so it was read as the {self.tree.ranks[node]} "
+                f"{self.tree.names[node]}."
             )
         match = self._one(name, [node], f"{then.note} {note}".strip(), below=then.below)
-        return match._replace(former=name)
+        return match._replace(former=name, approximate=then.approximate)
 
     def _by_nomenclature(self, query: str, text: str) -> Match | None:
         """A group of another classification, such as Epinephelidae or Teleostei."""
         name, below = genus_alone(text)
-        if parts := [part for part in CLADES.get(name, ()) if self.has(part)]:
-            members = [node for part in parts for node in self.species_of(self.node_of(part))]
-            node = holder(self, members, self.ranks[self.node_of(parts[0])])
+        if parts := [part for part in CLADES.get(name, ()) if self.tree.has(part)]:
+            members = [node for part in parts for node in self.tree.species_of(self.tree.node_of(part))]
+            node = holder(self.tree, members, self.tree.ranks[self.tree.node_of(parts[0])])
             reason = "which holds most of its species"
-        elif types := [node for node in types_of(name, self) if self.above(node, rank_by_ending(name)) >= 0]:
-            homes = list(dict.fromkeys(self.above(node, rank_by_ending(name)) for node in types))
+        elif types := [
+            node for node in types_of(name, self.tree) if self.tree.above(node, rank_by_ending(name)) >= 0
+        ]:
+            homes = list(dict.fromkeys(self.tree.above(node, rank_by_ending(name)) for node in types))
             if len(homes) > 1:
-                raise ambiguous(query, map(self._label, homes))
+                raise AmbiguousName(query, map(self.tree.label, homes))
             node = homes[0]
-            reason = f"which holds its type {self.ranks[types[0]]} {self.names[types[0]]}"
+            reason = f"which holds its type {self.tree.ranks[types[0]]} {self.tree.names[types[0]]}"
         else:
             return None
         note = (
-            f'"{query}" is not a group of this classification. It was read as the {self.ranks[node]} '
-            f"{self.names[node]}, {reason} and may be wider."
+            f'"{query}" is not a group of this classification. It was read as the {self.tree.ranks[node]} '
+            f"{self.tree.names[node]}, {reason} and may be wider."
         )
         return self._one(query, [node], note, below=below)
 
+    def _attempt(self, query: str) -> Match | InputError:
+        try:
+            return self._parse(query)
+        except InputError as error:
+            return error
 
-def _attempt(index: NameIndex, query: str) -> Match | InputError:
-    try:
-        return index.parse(query)
-    except InputError as error:
-        return error
+    def _one(self, query: str, nodes: Sequence[int], note: str = "", *, below: bool = False) -> Match:
+        if len(nodes) > 1:
+            raise AmbiguousName(query, map(self.tree.label, nodes))
+        return Match(nodes[0], str(self.tree.names[nodes[0]]), str(self.tree.ranks[nodes[0]]), below, note)
+
+    def _read_as(self, query: str, nodes: Sequence[int], reason: str = "") -> Match:
+        note = f'"{query}" was read as {self.tree.names[nodes[0]]}{reason}.'
+        return self._one(query, nodes, note)._replace(approximate=True)
+
+    def _parse(self, query: str) -> Match:
+        """As ``match``, by the present names alone."""
+        if not isinstance(query, str) or not fold(query) or len(query) > MAX_QUERY_LENGTH:
+            raise InputError(f"Give the name of a taxon, of at most {MAX_QUERY_LENGTH} characters.")
+        query = " ".join("".join(char if char.isprintable() else " " for char in query).split())
+        text = fold(query)
+        coded = self._other.codes.get(query, ()) if re.fullmatch("[A-Z]{3}", query) else ()
+        if nodes := self.tree.find(text):
+            if coded and not any(self.tree.find(fold(self._as_listed(name))) == nodes for name in coded):
+                raise AmbiguousName(query, [self.tree.label(nodes[0]), *coded])
+            return self._one(query, nodes)
+        if coded:
+            return self._follow(query, coded, "the FAO code of")
+        return self._by_path(query, text) or self._by_english(query, text) or self._by_latin(query, text)
+
+    def _by_path(self, query: str, text: str) -> Match | None:
+        """A taxon followed by one under it, such as a species and its population."""
+        words = text.split()
+        for cut in range(len(words) - 1, 0, -1):
+            head, rest = " ".join(words[:cut]).rstrip(",:"), " ".join(words[cut:])
+            for node in self.tree.find(head):
+                children = self.tree.children.get(node, [])
+                if found := [
+                    child for child in children if self.tree.keys[child] in (rest, rest.strip("(),:-> "))
+                ]:
+                    return self._one(query, found)
+                # Without its comma, an author and year could be a population such as "Cohort 2010".
+                authority = _DATED_AUTHORITY.fullmatch(rest) and ("," in rest or rest.strip("()") == "l.")
+                if children and self.tree.ranks[children[0]] not in RANKS and not authority:
+                    choices = _either([str(self.tree.names[child]) for child in children], 30)
+                    level = self.tree.ranks[children[0]]
+                    raise InputError(
+                        f'"{query}": {self.tree.names[node]} has no such {level}. Choose {choices}.'
+                    )
+        return None
+
+    def _by_english(self, query: str, text: str) -> Match | None:
+        if genus_alone(text)[0] in self.tree.nodes or " ".join(text.split()[:2]) in self.tree.nodes:
+            return None
+        names = self._other.english.get(text)
+        if not names and " " in text and text in self._other.endings:
+            raise self._refusal(query, text, "")
+        return self._follow(query, names, "an English name of") if names else None
+
+    def _as_listed(self, name: str) -> str:
+        """A species' present name, or its earlier one if the tree has only that."""
+        return next(filter(self.tree.has, [name, *self._other.former.get(name, ())]), name)
+
+    def _follow(self, query: str, names: Iterable[str], relation: str) -> Match:
+        name, *others = sorted(set(map(self._as_listed, names)))
+        if others:
+            raise AmbiguousName(query, [name, *others])
+        try:
+            match = (
+                self._one(query, nodes)
+                if (nodes := self.tree.find(fold(name)))
+                else self._by_latin(name, fold(name))
+            )
+        except InputError:
+            raise InputError(f'"{query}" is {relation} {name}, which is not among these taxa.') from None
+        return match._replace(note=f'"{query}" is {relation} {name}. {match.note}'.strip())
+
+    def _by_latin(self, query: str, text: str) -> Match:
+        # A subgenus stands in brackets between genus and epithet.
+        text = re.sub(r"^(\w+) \([a-z]+\) (?=[a-z])", r"\1 ", re.sub(r"^([a-z])\.(?=[a-z])", r"\1. ", text))
+        taxon, unknown = genus_alone(text)
+        nodes = self.tree.find(taxon)
+        # "Sebastes Cuvier, 1829" has an author where "Sebastes novus Smith, 2020" has an epithet.
+        author_only = not re.match(r"\S+ [a-z]", query) and _GENUS_AND_AUTHOR.fullmatch(text)
+        has_epithet = _DATED_AUTHORITY.fullmatch(text[len(taxon) + 1 :]) and not author_only
+        if nodes and not has_epithet and " ".join(text.split()[:2]) not in self.tree.nodes:
+            note = f'"{query}" is predicted as an unknown species of {self.tree.names[nodes[0]]}.'
+            return self._one(query, nodes, note if unknown else "", below=unknown)
+        genus, *words = [
+            word for word in text.split() if word not in ("cf", "cf.", "ssp.", "subsp.", "var.")
+        ] or [""]
+        epithet, rest = (words[0].rstrip(",.;") if words else ""), " ".join(words[1:])
+        if not _EPITHET.fullmatch(epithet) or epithet in ("sp", "spp"):
+            raise self._refusal(query, taxon or text, "")
+        several = re.match(r"(?:x|×|and|or|&|\+) ", rest) or re.search(r"[/+]", query)
+        if several or any(
+            self.tree.species.get(word) and after in self.tree.species[word]
+            for word, after in pairwise(words)
+        ):
+            raise InputError(f'"{query}" names more than one species. Give one name, or the genus.')
+        if re.fullmatch(r"[a-z]\.?", genus):
+            nodes = [
+                n for n in self.tree.by_stem.get(stem(epithet), []) if self.tree.keys[n].startswith(genus[0])
+            ]
+            if nodes := [node for node in nodes if self.tree.keys[node].split()[1] == epithet]:
+                return self._read_as(query, nodes)
+        return self._by_binomial(query, genus, epithet, rest)
+
+    def _by_binomial(self, query: str, genus: str, epithet: str, rest: str) -> Match:
+        third = rest.split()[0].rstrip(",.;") if rest else ""
+        binomial, trinomial = f"{genus} {epithet}", f"{genus} {epithet} {third}"
+        if nodes := self.tree.find(trinomial):
+            return self._one(query, nodes)
+        congeners = self.tree.species.get(genus, {})
+        entries = congeners.get(epithet, [])
+        author = not third or not _EPITHET.fullmatch(third) or re.fullmatch(r"\S+ ?\d{4}", rest)
+        for name in [trinomial] * (not author) + [binomial] * (not entries):
+            targets = set(map(self._as_listed, self._other.synonyms.get(name, ())))
+            targets = {target for target in targets if fold(target) != name}
+            doubtful = self._other.doubtful.get(name, set())
+            if doubtful:
+                raise AmbiguousName(query, sorted(targets | doubtful))
+            if targets:
+                return self._follow(query, targets, "a synonym of")
+        if not entries:
+            return self._by_epithet(query, genus, epithet)
+        if not author and third != epithet:
+            # The third word may be a misspelt subspecies, or one that has since become a species.
+            rivals = [node for node in entries if distance(self.tree.keys[node], trinomial) <= 2]
+            rivals += [
+                node
+                for node in self.tree.by_stem.get(stem(third), [])
+                if self.tree.keys[node].startswith(f"{genus} ")
+            ]
+            if rivals:
+                raise UnknownName(
+                    query, [self.tree.names[node] for node in [*rivals, *self.tree.nominate(entries)]]
+                )
+        nodes = self.tree.nominate(entries)
+        plain = self.tree.keys[nodes[0]] == binomial and (
+            not rest or (author and _DATED_AUTHORITY.fullmatch(rest))
+        )
+        return self._one(query, nodes) if plain and " cf" not in query else self._read_as(query, nodes)
+
+    def _by_epithet(self, query: str, genus: str, epithet: str) -> Match:
+        """A binomial that the tree lacks: misspelt, moved to another genus, or new."""
+        homes = [node for node in self.tree.find(genus) if self.tree.ranks[node] == "genus"]
+        if len(homes) != 1:
+            raise self._refusal(query, f"{genus} {epithet}", epithet)
+        home = homes[0]
+        if f"{genus} {epithet}" not in self._other.valid:
+            congeners = self.tree.species.get(genus, {})
+            known = list(dict.fromkeys([*congeners, *self._other.epithets.get(genus, [])]))
+            near = nearest(epithet, known, max(2, min(len(epithet) // 3, 3)))
+            near += [
+                other for other in congeners if other.startswith(epithet) or stem(other) == stem(epithet)
+            ]
+            namesakes = self.tree.by_stem.get(stem(epithet), [])
+            family, order = self.tree.above(home, "family"), self.tree.above(home, "order")
+            if not near and len(namesakes) == 1 and self.tree.above(namesakes[0], "family") == family >= 0:
+                return self._read_as(query, namesakes, ", the only species with that epithet")
+            suspects = [f"{self.tree.names[home]} {other}" for other in near] + [
+                self.tree.names[node]
+                for node in namesakes
+                if self.tree.above(node, "family") == family
+                or (len(namesakes) == 1 and self.tree.above(node, "order") == order)
+                or distance(self.tree.keys[node].split()[0], genus) <= 2
+            ]
+            if not suspects:
+                relatives = [
+                    node
+                    for sister in self.tree.children[self.tree.parents[home]]
+                    for node in self.tree.children.get(sister, [])
+                ]
+                epithets = {
+                    self.tree.keys[node].rpartition(" ")[2]: self.tree.names[node] for node in relatives
+                }
+                suspects = [
+                    epithets[other] for other in nearest(epithet, list(epithets), 1 + (len(epithet) > 9))
+                ]
+            if suspects:
+                raise UnknownName(
+                    query, suspects, f'For a species that is not listed, write "{self.tree.names[home]} sp."'
+                )
+        note = (
+            f'"{query}" is not a listed species, so it is predicted from the genus {self.tree.names[home]}.'
+        )
+        return self._one(query, homes, note, below=True)
+
+    def _refusal(self, query: str, text: str, epithet: str) -> InputError:
+        other = self._other
+        if {query, fold(query), text} & other.not_fishes:
+            return InputError(f'"{query}" is not a fish, and nothing here can predict it.')
+        if kinds := other.endings.get(fold(query)):
+            return AmbiguousName(query, [name.capitalize() for name in kinds])
+        if divided := [
+            self.tree.names[self.tree.nodes[key]]
+            for key in self.tree.qualified
+            if key.startswith(f"{text.split()[0]} (")
+        ]:
+            return AmbiguousName(query, divided)
+        edits = min(len(text) // 4, 4)
+        genera = nearest(text.split()[0], self.tree.genera, 2) if epithet else []
+        keys = [
+            self.tree.keys[node]
+            for genus in genera
+            for nodes in self.tree.species[genus].values()
+            for node in nodes
+        ]
+        near = nearest(text, keys, 2) or nearest(text, self.tree.keys, edits)
+        near = near or [
+            genus for genus in genera if genus in self.tree.nodes and distance(genus, text.split()[0]) < 2
+        ]
+        choices = [self.tree.label(self.tree.nodes[key]) for key in near]
+        if not choices and (namesakes := self.tree.by_stem.get(stem(epithet or text), [])):
+            # Of species that share an epithet, any may be the one that changed genus; or none, for a shrimp.
+            return UnknownName(
+                query, [self.tree.names[node] for node in namesakes], "Those share only its epithet."
+            )
+        if not choices:
+            choices = [name.capitalize() for name in nearest(text, list(other.english), min(edits, 2))]
+            choices += [query.upper()] * (query.upper() in other.codes)
+        if choices:
+            return UnknownName(query, choices)
+        remedy = "Give the scientific name of one of these taxa."
+        if other:
+            return UnknownName(query, (), remedy)
+        remedy += " Synonyms, English names and FAO codes need {}."
+        return UnknownName(query, (), remedy, Setting("fetch", "fishbase"))
+
+
+def genus_alone(text: str) -> tuple[str, bool]:
+    """The taxon in "Sebastes spp." or "Sebastes Cuvier, 1829", and whether one species ("sp.") is meant."""
+    taxon, _, rest = text.partition(" ")
+    if re.fullmatch(r"spp\.?|species|nei", rest):
+        return taxon, False
+    if re.fullmatch(r"(?:n\. ?)?sp(?:\.? .{1,12}|\.\w{0,3})?|aff\.? \S+", rest):
+        return taxon, True
+    return (taxon if not rest or _DATED_AUTHORITY.fullmatch(rest) else ""), False
 
 
 def _spelt_out(match: Match, text: str) -> int:

@@ -1,25 +1,123 @@
-"""Other names for fishes: synonyms, English names and FAO codes."""
+"""One species under several names: within a list, and between the atlas and another taxonomy."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from lhbayes.taxa.checklist import RANKS, Checklist, fold
+from lhbayes.taxa.fishes import identify, listed_species, shipped_fishes
+from lhbayes.taxa.names import LoadNames, Match, NameMatcher
+
+Taxon = tuple[str, str]
 
 
-@dataclass
-class OtherNames:
-    """Folded names, and FAO codes, with the scientific names that they stand for.
+def species_nodes(names: Sequence[str], other: LoadNames) -> dict[str, int]:
+    """The atlas's node for each name that ``predict`` would take for a species."""
+    genera, found = {name.split()[0].capitalize() for name in names}, {}
+    # The slower search is spared for a list of other animals.
+    of_fishes = sum(map(shipped_fishes().has, genera)) > len(genera) / 2
+    for name in names:
+        if (node := listed_species(name)) is not None:
+            found[name] = node
+        elif of_fishes and (match := identify(name, other)) and match.rank == "species" and not match.below:
+            found[name] = match.node
+    return found
 
-    ``endings`` leads from a word such as "snapper" to the English names that end in it, and ``epithets``
-    from a genus to every epithet that it has had. ``former`` leads from a species to its names of 2016.
+
+def united_names(names: Sequence[str], other: LoadNames) -> dict[str, str]:
+    """The new name of each synonym of another in the list: the current name, or else the first listed."""
+    fishes = shipped_fishes()
+    if len(names) < 2 or not any(fishes.has(name.split()[0]) for name in names):
+        return {}
+    spellings: dict[int, list[str]] = {}
+    for name in names:
+        match = identify(name, other)
+        if match and match.rank == "species" and not _is_narrower(name, match):
+            spellings.setdefault(match.node, []).append(name)
+    renamed: dict[str, str] = {}
+    for node, each in spellings.items():
+        kept = fishes.names[node] if fishes.names[node] in each else each[0]
+        renamed |= {name: kept for name in each if name != kept}
+    return renamed
+
+
+def _is_narrower(name: str, match: Match) -> bool:
+    """A subspecies, or a name with "cf.", is kept apart on purpose."""
+    third = "".join(name.split()[2:3])
+    return match.approximate or (third.isalpha() and third.islower() and third not in match.taxon)
+
+
+def as_listed(match: Match, placed: str, listed: Collection[str], other: LoadNames) -> str:
+    """A taxonomy that is newer than the atlas has the species under a later name than the ``placed`` one."""
+    if placed in listed:
+        return placed
+    later = sorted(other().synonyms.get(fold(match.taxon), ()))
+    return next((name for name in later if name in listed), placed)
+
+
+class Placer:
+    """Where a fish of the atlas belongs in another taxonomy, which may follow its former classification.
+
+    ``parents`` has the rank and name of each taxon of that taxonomy, and those of its parent or None.
     """
 
-    synonyms: dict[str, set[str]] = field(default_factory=dict)
-    doubtful: dict[str, set[str]] = field(default_factory=dict)
-    english: dict[str, set[str]] = field(default_factory=dict)
-    endings: dict[str, list[str]] = field(default_factory=dict)
-    codes: dict[str, set[str]] = field(default_factory=dict)
-    epithets: dict[str, list[str]] = field(default_factory=dict)
-    former: dict[str, list[str]] = field(default_factory=dict)
-    valid: set[str] = field(default_factory=set)
-    not_fishes: set[str] = field(default_factory=set)
+    def __init__(self, matcher: NameMatcher, parents: Mapping[Taxon, Taxon | None]) -> None:
+        self._fishes, self._former, self._taxa = matcher.tree, matcher.former, parents
+        self._earlier = matcher.earlier.tree if matcher.earlier else None
+        self._follows_former = self._earlier is not None and (
+            _agreement(self._earlier, parents.items()) > _agreement(self._fishes, parents.items())
+        )
 
-    def __bool__(self) -> bool:
-        return bool(self.synonyms)
+    def lineage(self, match: Match) -> list[Taxon]:
+        """The matched taxon and those above it, each by the name that the other tree has or would have."""
+        fishes = self._fishes
+        current = [(fishes.ranks[node], fishes.names[node]) for node in fishes.ancestors(match.node)]
+        if self._earlier is None:
+            return current
+        former = self._former_lineage(match)
+        if self._follows_former:
+            preferred, other, index = former, dict(current), self._earlier
+        else:
+            preferred, other, index = current, dict(former), fishes
+        lineage = []
+        for rank, name in preferred:
+            # A group's name is safe to borrow only if this classification does not use it for another.
+            spare = other.get(rank, name)
+            borrowed = (rank, name) not in self._taxa and (rank, spare) in self._taxa
+            lineage.append((rank, spare if borrowed and not index.has(spare) else name))
+        return lineage
+
+    def _former_lineage(self, match: Match) -> list[Taxon]:
+        """A taxon that is new stands where most of its nearest relatives stood."""
+        fishes, former, earlier = self._fishes, self._former, self._earlier
+        assert former is not None
+        assert earlier is not None
+        if match.rank == "species":
+            names = [match.former, *former.names_of(match.node)]
+            names.sort(key=lambda name: ("species", name) not in self._taxa)
+        else:
+            names = [match.former, match.taxon]
+        for name in names:
+            if earlier.has(name) and (
+                name != match.taxon or match.rank == earlier.ranks[earlier.node_of(name)]
+            ):
+                return former.lineage(name, earlier.ranks[earlier.node_of(name)])
+        lineage: list[Taxon] = []
+        for node in fishes.ancestors(match.node):
+            rank = fishes.ranks[node]
+            if node != match.node and (origins := former.origins(node, rank)):
+                kept = fishes.names[node] if fishes.names[node] in origins else origins.most_common(1)[0][0]
+                return [*lineage, *former.lineage(kept, rank)]
+            lineage.append((rank, fishes.names[node]))
+            if rank not in ("species", RANKS[0]):
+                above = RANKS[RANKS.index(rank) - 1]
+                if origins := former.origins(node, above):
+                    return [*lineage, *former.lineage(origins.most_common(1)[0][0], above)]
+        return lineage
+
+
+def _agreement(index: Checklist, parents: Iterable[tuple[Taxon, Taxon | None]]) -> int:
+    """How many groups stand under the same taxon in both trees."""
+    return sum(
+        parent[1] in (index.names[node] for node in index.ancestors(index.node_of(name)))
+        for (rank, name), parent in parents
+        if parent and rank != "species" and index.has(name)
+    )

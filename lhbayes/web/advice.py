@@ -6,12 +6,10 @@ from htmltools import TagChild, TagList, tags
 
 import lhbayes
 from lhbayes.advice.assumptions import ASSUMABLE
-from lhbayes.advice.points import ONLY_MATURE
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, collected, ordered, warn
 from lhbayes.prediction.prediction import Prediction
-from lhbayes.traits import point_label
-from lhbayes.web.background import listening
-from lhbayes.web.parts import cautions, download, hint, notice, number, picture, span, table
+from lhbayes.traits import Sex, point_label
+from lhbayes.web.parts import download, hint, notices, number, picture, span, table
 from lhbayes.web.question import Question, read_number
 from lhbayes.web.search import Catalogue
 from lhbayes.web.traits import lineage_of
@@ -32,7 +30,7 @@ SELECTIVITIES = {
     "logistic": ("Logistic", ("Age at 50%", "Age at 95%")),
     "dome": ("Dome", ("Peak age", "Left SD", "Right SD")),
 }
-_DRAWS = 2000
+
 _PREVIEW_LINES = 8
 
 
@@ -51,10 +49,11 @@ class Assumptions:
     def prediction(self, question: Question, catalogue: Catalogue) -> Prediction:
         if self.source == "atlas":
             prediction = question.predict()
-        elif stepwise := question.stepwise(lineage_of(question, catalogue), draws=_DRAWS):
+        elif stepwise := question.stepwise(lineage_of(question, catalogue)):
             prediction = stepwise
             if unused := question.given():
-                warn(f"The stepwise method does not use your local {', '.join(unused)}.")
+                text = f"The stepwise method does not use your local {', '.join(unused)}."
+                warn(Note("ignored-values", text, "Take the traits from the atlas to use them."))
         else:
             raise InputError(
                 "The stepwise method needs a fish of one of its groups, and the 99th percentile of its "
@@ -84,14 +83,12 @@ def points_view(
     from lhbayes.figures.curves import plot_spr, plot_yield
 
     target = read_number("Target SPR", spr)
-    with listening() as warnings:
+    with collected() as warnings:
         prediction = assumptions.prediction(question, catalogue)
         points = lhbayes.reference_points(
             prediction, mortality=mortality, spr=target, **assumptions.fishery()
         )
-    selected = prediction.selectivity if assumptions.selectivity == "usual" else assumptions.selectivity
-    if selected == "maturity" and not prediction.spawns_once:
-        warnings.append(ONLY_MATURE)
+
     rows: dict[str, list[TagChild]] = {
         row.trait: [
             TagList(point_label(row.trait), " ", tags.code(row.trait)),
@@ -103,15 +100,19 @@ def points_view(
         for row in points.summary().itertuples()
     }
     shares = [f"{ASSUMABLE[row.trait].label} {row.share:.0%}" for row in points.importance()[:3].itertuples()]
-    rests_on = [note for note in points.notes if note not in warnings and "NOT CONVERGED" not in note]
+    notes = ordered([*warnings, *points.notes])
     return TagList(
         tags.h2(prediction.taxon),
         hint(
             f"One stock of {prediction.subject}, from the {prediction.source}, at equilibrium with "
             "Beverton–Holt recruitment."
         ),
-        cautions(prediction, warnings),
-        table(["Point", "Unit", "Median", "95% interval", "Draws that have it"], rows, numeric=[2, 3, 4]),
+        notices(note for note in notes if note.is_grave),
+        table(
+            ["Point", "Unit", "Median", "95% credible interval", "Draws that have it"],
+            rows,
+            numeric=[2, 3, 4],
+        ),
         hint('"none" means that no fishing mortality reaches the point.'),
         tags.div(
             picture(plot_yield(points), "Equilibrium yield against fishing mortality"),
@@ -119,14 +120,15 @@ def points_view(
             class_="figures",
         ),
         tags.h3("What these rest on"),
-        notice("note", rests_on),
+        notices(note for note in notes if not note.is_grave),
         [
             tags.h3("What to measure next"),
             tags.p(
                 f"Knowing a trait would remove this share of the variance of F at MSY: {'; '.join(shares)}."
             ),
         ]
-        * bool(shares),
+        if shares
+        else None,
         tags.div(
             download("Download draws of the points", prediction, "points.csv", points.draws()),
             download("Download the traits used", prediction, "traits-used.csv", prediction.draws()),
@@ -139,11 +141,10 @@ def export_view(
     question: Question, catalogue: Catalogue, assumptions: Assumptions, to: str, curve: str
 ) -> TagList:
     shaped = to in ("jabba", "spict") and curve != "schaefer"
-    if (to, question.sex) == ("ss3", "both"):
-        question = replace(question, sex="female")
-    with listening() as warnings:
+    if (to, question.sex) == ("ss3", Sex.BOTH):
+        question = replace(question, sex=Sex.FEMALE)
+    with collected() as notes:
         prediction = assumptions.prediction(question, catalogue)
-    with listening() as notes:
         text = lhbayes.export(prediction, to, **({"curve": curve, **assumptions.fishery()} if shaped else {}))
     title, ending = EXPORTS[to]
     lines = [line for line in text.splitlines() if not line.startswith("# ")]
@@ -153,9 +154,9 @@ def export_view(
     return TagList(
         tags.h2(f"{prediction.taxon}, for {title}"),
         hint(f"One stock of {prediction.subject}, from the {prediction.source}."),
-        cautions(prediction, warnings),
+        notices(note for note in notes if note.is_grave),
         tags.pre("\n".join(lines)),
         tags.div(download(f"Download for {title}", prediction, ending, text), class_="actions"),
         tags.h3("Before you use it"),
-        notice("note", (note for note in notes if note not in warnings and "NOT CONVERGED" not in note)),
+        notices(note for note in notes if not note.is_grave),
     )

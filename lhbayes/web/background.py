@@ -1,16 +1,14 @@
 """Work done off the event loop, so that the page answers meanwhile and never shows an outdated result."""
 
 import asyncio
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from shiny import reactive, req
 
-from lhbayes.notes import InputError, LhbayesWarning
+from lhbayes.notes import InputError, Note, collected
 
 T = TypeVar("T")
 
@@ -25,25 +23,15 @@ class Outcome(Generic[T]):
     """A value, or else the reason why the input was refused."""
 
     value: T | None
-    error: str = ""
-
-
-@contextmanager
-def listening() -> Iterator[list[str]]:
-    """A list that, once the block ends, holds each of lhbayes' warnings from it."""
-    heard: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LhbayesWarning)
-        yield heard
-    heard += dict.fromkeys(str(each.message) for each in caught if each.category is LhbayesWarning)
+    errors: tuple[Note, ...] = ()
 
 
 def attempt(work: Callable[[], T]) -> Outcome[T]:
     try:
-        with listening():
+        with collected():
             return Outcome(work())
     except InputError as error:
-        return Outcome(None, str(error))
+        return Outcome(None, error.notes)
 
 
 def in_background(

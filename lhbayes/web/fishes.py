@@ -7,7 +7,7 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, reactive, render, req
 
 from lhbayes.prediction.stepwise import group_among
-from lhbayes.tables.local_values import LENGTH_TRAITS
+from lhbayes.traits import LENGTH_TRAITS
 from lhbayes.web.advice import SELECTIVITIES, Assumptions, export_view, points_view
 from lhbayes.web.background import in_background
 from lhbayes.web.parts import hint, shown

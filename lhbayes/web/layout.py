@@ -7,14 +7,13 @@ from lhbayes import __version__
 from lhbayes.prediction.atlas import Atlas
 from lhbayes.shipped import shipped
 from lhbayes.tables.formats import MAX_BYTES
-from lhbayes.tables.local_values import LENGTH_TRAITS
-from lhbayes.traits import TRAITS
+from lhbayes.traits import CONVERTIBLE, LENGTH_TRAITS, TRAITS
 from lhbayes.web.advice import EXPORTS, SELECTIVITIES
 from lhbayes.web.guard import UPLOAD_LIMIT
-from lhbayes.web.parts import file_link, hint
+from lhbayes.web.parts import FISH_FIELDS, TABLE_FIELDS, file_link, hint
 from lhbayes.web.question import MEASURABLE
 
-_LENGTHS = {"TL": "total", "FL": "fork", "SL": "standard", "WD": "disc"}
+_LENGTHS = {str(kind): kind.words.split()[0] for kind in CONVERTIBLE}
 _MORTALITIES = {
     "constant": "The same at all ages",
     "lorenzen-scaled": "Lorenzen, through M at maturity",
@@ -70,16 +69,21 @@ def _fish_fields(modelled: list[str]) -> TagList:
         tags.div(search, ui.output_ui("suggestions"), id="finder"),
         tags.div(
             _row(
-                ui.input_select("sex", "Sex", {"both": "Both", "female": "Females", "male": "Males"}),
-                ui.input_select("length", "Lengths shown", {"": "usual"} | _LENGTHS),
+                ui.input_select(
+                    "sex", FISH_FIELDS["sex"], {"both": "Both", "female": "Females", "male": "Males"}
+                ),
+                ui.input_select("length", FISH_FIELDS["length"], {"": "usual"} | _LENGTHS),
             ),
-            tags.h3("Local values"),
+            tags.h3(FISH_FIELDS["given"]),
             hint("What you measured in your stock. A CV of 0.1 is 10%; without one a value is exact."),
             tags.div(*map(_local_fields, modelled), class_="local-values"),
             tags.div(
                 tags.h3("Stepwise"),
                 ui.output_ui("stepwise_group"),
-                _row(_text("percentile", "99th percentile, cm TL"), _text("percentile_sd", "Its SD, cm")),
+                _row(
+                    _text("percentile", "99th percentile, cm TL"),
+                    _text("percentile_sd", FISH_FIELDS["lmax_sd"]),
+                ),
                 id="stepwise",
             ),
             class_="of-this-fish",
@@ -170,12 +174,12 @@ def _assumption_fields() -> Tag:
             ui.input_select(
                 "source", "Traits from", {"atlas": "The atlas", "stepwise": "The stepwise method"}
             ),
-            _text("steepness", "Assumed steepness", placeholder="as predicted"),
+            _text("steepness", FISH_FIELDS["assume steepness"], placeholder="as predicted"),
             _text("steepness_cv", "Its CV", placeholder="0"),
             _text("weight_a", "Weight a (g, cm)", placeholder="as predicted"),
             _text("weight_b", "Weight b", placeholder="as predicted"),
         ),
-        _row(ui.input_select("selectivity", "Selectivity at age (years)", forms), *ages),
+        _row(ui.input_select("selectivity", FISH_FIELDS["selectivity"], forms), *ages),
         class_="of-this-fish",
     )
 
@@ -196,12 +200,12 @@ def _table_fields() -> TagList:
             ),
             " Its values are simulated.",
         ),
-        _text("levels", "Grouping columns, broadest first", "species,population"),
-        _text("sheet", "Sheet of a workbook", placeholder="found by itself"),
-        _text("meanings", "Meanings of columns (--column)", placeholder="Tmax=skip; Loo=linf (mm)"),
+        _text("levels", TABLE_FIELDS["levels"], "species,population"),
+        _text("sheet", TABLE_FIELDS["sheet"], placeholder="found by itself"),
+        _text("meanings", TABLE_FIELDS["columns"], placeholder="Tmax=skip; Loo=linf (mm)"),
         ui.input_select(
             "table_sex",
-            "Sex, if the table gives it",
+            TABLE_FIELDS["sex"],
             {
                 "": "Females, where there are any",
                 "female": "Females",
@@ -212,13 +216,19 @@ def _table_fields() -> TagList:
         ),
         tags.h3("Fitting"),
         ui.input_select(
-            "priors", "Priors", {"paper": "Horswill et al. (2019)", "weak": "Weak"}, width="100%"
+            "priors",
+            TABLE_FIELDS["priors"],
+            {"paper": "Horswill et al. (2019)", "weak": "Weak"},
+            width="100%",
         ),
         _row(
-            _text("draws", "Draws", placeholder="default"),
-            _text("tune", "Tuning steps", placeholder="default"),
+            _text("draws", TABLE_FIELDS["draws"], placeholder="default"),
+            _text("tune", TABLE_FIELDS["tune"], placeholder="default"),
         ),
-        _row(_text("target_accept", "Target acceptance", placeholder="default"), _text("seed", "Seed", "1")),
+        _row(
+            _text("target_accept", TABLE_FIELDS["target_accept"], placeholder="default"),
+            _text("seed", TABLE_FIELDS["seed"], "1"),
+        ),
     )
 
 

@@ -4,13 +4,14 @@ import io
 import re
 from base64 import b64encode
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 from htmltools import Tag, TagChild, TagList, tags
 
-from lhbayes.advice.defaults import NOT_CONVERGED
 from lhbayes.display import format_cell, format_number, to_csv
+from lhbayes.notes import Note, Setting, ordered
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.web.background import Outcome
 
@@ -18,29 +19,50 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def notice(kind: str, sentences: Iterable[str]) -> Tag | None:
+# The label of the field for each setting, on the page of a fish and on that of a table.
+FISH_FIELDS = {
+    "sex": "Sex", "length": "Lengths shown", "given": "Local values", "lmax_sd": "Its SD, cm",
+    "selectivity": "Selectivity at age (years)", "assume steepness": "Assumed steepness",
+}  # fmt: skip
+TABLE_FIELDS = {
+    "levels": "Grouping columns, broadest first", "sheet": "Sheet of a workbook",
+    "columns": "Meanings of columns", "sex": "Sex, if the table gives it", "priors": "Priors",
+    "draws": "Draws", "tune": "Tuning steps", "target_accept": "Target acceptance", "seed": "Seed",
+}  # fmt: skip
+
+
+def as_field(fields: Mapping[str, str], setting: Setting) -> str:
+    """A setting as one of these ``fields``. One that the page lacks is named as the command line's."""
+    name, value = setting.name, None if setting.value is None else setting.words[-1]
+    if name == "assume":
+        [(trait, value)] = setting.value.items()
+        name = f"assume {trait}"
+    if name not in fields:
+        return f"the command line's {setting.as_flag()}"
+    return f"the field “{fields[name]}”" if value is None else f"“{value}” in the field “{fields[name]}”"
+
+
+def notice(kind: str, sentences: Iterable[str], fields: Mapping[str, str] = FISH_FIELDS) -> Tag | None:
     """``kind`` is "danger", "warning" or "note"."""
-    lines = [tags.p(sentence) for sentence in dict.fromkeys(sentences)]
+    lines = [
+        tags.p(x.worded(partial(as_field, fields)) if isinstance(x, Note) else x)
+        for x in dict.fromkeys(sentences)
+    ]
     role = "alert" if kind == "danger" else None
     return tags.div(*lines, class_=f"notice {kind}", role=role) if lines else None
 
 
-def refusal(message: str) -> Tag | None:
-    return notice("danger", message.splitlines())
+def shown(outcome: Outcome[TagList], fields: Mapping[str, str] = FISH_FIELDS) -> TagChild:
+    return notice("danger", outcome.errors, fields) or outcome.value
 
 
-def shown(outcome: Outcome[TagList]) -> TagChild:
-    return refusal(outcome.error) or outcome.value
-
-
-def cautions(prediction: Prediction, warnings: Iterable[str]) -> TagList:
-    """What must be read before the numbers, and apart from that, how the name and the lengths were read."""
-    said = [each for each in warnings if "NOT CONVERGED" not in each]
-    return TagList(
-        notice("danger", [] if prediction.converged else [NOT_CONVERGED]),
-        notice("warning", (each for each in said if each not in prediction._asides)),
-        notice("note", (each for each in said if each in prediction._asides)),
-    )
+def notices(notes: Iterable[str], fields: Mapping[str, str] = FISH_FIELDS) -> TagList:
+    """What must be read before the numbers, and apart from that, what was assumed and how input was read."""
+    kinds: dict[str, list[Note]] = {"danger": [], "warning": [], "note": []}
+    for note in ordered(notes):
+        kind = "danger" if note.code == "not-converged" else "warning" if note.is_grave else "note"
+        kinds[kind].append(note)
+    return TagList(*(notice(kind, each, fields) for kind, each in kinds.items()))
 
 
 def hint(*children: TagChild) -> Tag:
@@ -87,8 +109,11 @@ def download(label: str, prediction: Prediction, ending: str, content: str | pd.
     """The link holds its file, so that what is saved is always what the page shows."""
     if isinstance(content, pd.DataFrame):
         content = to_csv(content if prediction.converged else content.assign(converged=False))
-    stem = re.sub(r"\W+", "-", prediction.taxon).strip("-")
-    return file_link(label, f"{stem}-{ending}", content.encode())
+    return file_link(label, file_name(prediction.taxon, ending), content.encode())
+
+
+def file_name(taxon: str, ending: str) -> str:
+    return re.sub(r"\W+", "-", taxon).strip("-") + f"-{ending}"
 
 
 def file_link(label: str, name: str, content: bytes) -> Tag:

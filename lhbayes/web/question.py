@@ -9,8 +9,7 @@ import lhbayes
 from lhbayes.notes import InputError
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.prediction.stepwise import group_among
-from lhbayes.tables.local_values import LENGTH_TRAITS
-from lhbayes.traits import TRAITS
+from lhbayes.traits import LENGTH_TRAITS, TRAITS, Sex
 
 # The traits that a field study can measure, in the order of the form.
 MEASURABLE = (
@@ -27,8 +26,8 @@ def read_number(label: str, text: str, default: float | None = None) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        fault = f'"{text.strip()[:40]}" is not a number' if text.strip() else "a number is needed"
-        raise InputError(f"{label}: {fault}. Write one like 0.25, with a decimal point and no unit.")
+        problem = f'"{text.strip()[:40]}" is not a number' if text.strip() else "a number is needed"
+        raise InputError(f"{label}: {problem}. Write one like 0.25, with a decimal point and no unit.")
     return value
 
 
@@ -40,7 +39,7 @@ class Question:
     local: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)
     percentile: str = ""
     percentile_sd: str = ""
-    sex: str = "both"
+    sex: str = Sex.BOTH
     length: str = ""
 
     def given(self) -> dict[str, dict[str, Any]]:
@@ -63,8 +62,8 @@ class Question:
         sd = read_number("SD of the 99th percentile", self.percentile_sd, 0)
         return read_number("99th percentile of length", self.percentile), sd
 
-    def stepwise(self, lineage: Mapping[str, str], **options: int) -> Prediction | None:
+    def stepwise(self, lineage: Mapping[str, str]) -> Prediction | None:
         if (lengths := self.stepwise_lengths(lineage)) is None:
             return None
         group, species = group_among(lineage.values()), lineage.get("species") or lineage.get("genus", "")
-        return lhbayes.stepwise(group, lengths[0], lmax_sd=lengths[1], species=species, **options)
+        return lhbayes.stepwise(group, lengths[0], lmax_sd=lengths[1], species=species)

@@ -8,15 +8,14 @@ import pandas as pd
 from htmltools import Tag, TagChild, TagList, tags
 
 import lhbayes
-from lhbayes.prediction.prediction import Prediction
-from lhbayes.traits import DEFINITIONS, LENGTH_WORDS, PREDICTED_TRAITS, TRAITS, Trait, by_need
-from lhbayes.web.background import listening
-from lhbayes.web.parts import cautions, download, hint, number, picture, span, table
+from lhbayes.notes import Note, Setting, collected
+from lhbayes.prediction.prediction import Prediction, plain_origin
+from lhbayes.traits import DEFINITIONS, PREDICTED_TRAITS, TRAITS, LengthType, Sex, Trait, by_need
+from lhbayes.web.parts import download, file_link, file_name, hint, notices, number, picture, span, table
 from lhbayes.web.question import Question
 from lhbayes.web.search import Catalogue
 
 _COLUMNS = {"atlas": "Atlas", "local": "With your values", "stepwise": "Stepwise"}
-_ORIGINS = {"atlas": "model", "given": "you"}
 
 
 def lineage_of(question: Question, catalogue: Catalogue) -> dict[str, str]:
@@ -25,28 +24,37 @@ def lineage_of(question: Question, catalogue: Catalogue) -> dict[str, str]:
 
 def traits_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
     lineage = lineage_of(question, catalogue)
-    with listening() as warnings:
+    with collected() as warnings:
         prediction = question.predict(of)
-    with listening():
+    with collected():
         stepwise = question.stepwise(lineage)
         columns = {"atlas": prediction}
         if question.given():
             columns = {"atlas": replace(question, local={}).predict(of), "local": prediction}
-    if stepwise and prediction.length != "TL":
-        warnings.append("Stepwise: its lengths are total lengths, unlike the others here.")
     if stepwise:
         columns["stepwise"] = stepwise
-        warnings += [f"Stepwise: {note}" for note in (*stepwise.notes, f"M is {stepwise.origins['m']}.")]
+        own = [*stepwise.notes, Note("trait-origin", f"M is {stepwise.origins['m']}.")]
+        if prediction.length != LengthType.TL:
+            own.append(
+                Note(
+                    "mixed-lengths",
+                    "its lengths are total lengths, unlike the others here.",
+                    "Compare them with {}.",
+                    Setting("length", LengthType.TL),
+                )
+            )
+        warnings += [note.at("Stepwise") for note in own]
     subject = "one stock" if of == "stock" else "the mean over all stocks"
-    if question.sex != "both":
+    if question.sex != Sex.BOTH:
         subject = f"the {question.sex}s of {subject}"
     return TagList(
         tags.h2(prediction.taxon),
         hint(f"{' › '.join(lineage.values())}. Matched at the rank of {prediction.rank}; for {subject}."),
-        cautions(prediction, warnings),
+        notices(warnings),
         _table(columns, prediction),
         hint(
-            f"Medians, with 95% intervals. Lengths are {LENGTH_WORDS[prediction.length]}s. Records are those "
+            f"Medians, with 95% credible intervals. Lengths are {LengthType(prediction.length).words}s. "
+            "Records are those "
             "of this taxon: a trait with none is predicted from relatives and from the other traits. F at "
             "MSY assumes the usual selectivity; set your own under Reference points."
         ),
@@ -78,7 +86,11 @@ def sheet_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
             "One page to attach to an assessment, or to print. Its reference points assume the usual fishery."
         ),
         tags.div(
-            download("Download the evidence sheet", question.predict(of), "evidence.html", page),
+            file_link(
+                "Download the evidence sheet",
+                file_name(catalogue.source.find(question.name).taxon, "evidence.html"),
+                page.encode(),
+            ),
             class_="actions",
         ),
         tags.iframe(srcdoc=page, sandbox="", title="The evidence sheet"),
@@ -99,12 +111,19 @@ def _table(columns: dict[str, Prediction], prediction: Prediction) -> Tag:
             TagList(tags.abbr(trait.label, title=DEFINITIONS.get(row.trait)), " ", tags.code(row.trait)),
             row.unit,
             *(_estimate(found[kind], kind) if kind in found else "" for kind in columns),
-            *[_bars(trait, found)] * compared,
+            *([_bars(trait, found)] if compared else []),
             f"{row.n_obs:,}",
-            _ORIGINS.get(row.origin, row.origin),
+            plain_origin(row.origin),
         ]
     titles = [tags.span(_COLUMNS[kind], class_=f"key {kind}" if compared else None) for kind in columns]
-    header: list[TagChild] = ["Trait", "Unit", *titles, *["Intervals"] * compared, "Records", "From"]
+    header: list[TagChild] = [
+        "Trait",
+        "Unit",
+        *titles,
+        *(["Intervals"] if compared else []),
+        "Records",
+        "From",
+    ]
     return table(header, rows, numeric=[len(header) - 2])
 
 
@@ -126,7 +145,7 @@ def _bars(trait: Trait, rows: dict[str, pd.Series]) -> Tag:
 
 
 def ellipses_view(question: Question, catalogue: Catalogue, of: str, x: str, y: str) -> TagList:
-    from lhbayes.figures import plot_ellipses
+    from lhbayes.figures.ellipses import plot_ellipses
 
     if x == y:
         return TagList(hint("Choose two different traits."))
@@ -138,7 +157,7 @@ def ellipses_view(question: Question, catalogue: Catalogue, of: str, x: str, y: 
     ]
     drawn = [prediction, *relatives]
     labels = [
-        f"{prediction.taxon}{', with your values' * bool(question.given())}",
+        f"{prediction.taxon}, with your values" if question.given() else prediction.taxon,
         *(p.taxon for p in relatives),
     ]
     description = f"{TRAITS[y].label} against {TRAITS[x].label} for {'; '.join(labels)}"

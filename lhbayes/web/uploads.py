@@ -16,23 +16,18 @@ from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import read_quietly
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Verdict
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.summary import describe, headline
 from lhbayes.web.background import in_background
 from lhbayes.web.guard import TOO_LARGE
 from lhbayes.web.jobs import STAGES, Job
-from lhbayes.web.parts import button_link, frame_table, hint, notice, refusal, shown
+from lhbayes.web.parts import TABLE_FIELDS, button_link, frame_table, hint, notice, notices, shown
 from lhbayes.web.question import read_number
 
 _POLL_SECONDS = 0.5
-# Each field's label, and whether it takes whole numbers.
-_SAMPLER = {
-    "draws": ("Draws", True),
-    "tune": ("Tuning steps", True),
-    "target_accept": ("Target acceptance", False),
-    "seed": ("Seed", True),
-}
+# Whether each of the sampler's fields takes whole numbers.
+_SAMPLER = {"draws": True, "tune": True, "target_accept": False, "seed": True}
 
 FILES = {
     "report.html": "Open the report",
@@ -40,7 +35,7 @@ FILES = {
     "diagnostics.json": "Download diagnostics.json",
     "fit.nc": "Download fit.nc",
 }
-_SIMULATED = "SIMULATED DATA. Results from this table say nothing about real fish."
+
 _ROWS_SHOWN = 300
 
 
@@ -149,18 +144,18 @@ def serve_uploads(input: Inputs, session: Session) -> None:
 
     @render.ui
     def reading() -> TagChild:
-        return shown(read())
+        return shown(read(), TABLE_FIELDS)
 
     @render.ui
     def controls() -> TagChild:
         if running():
             return _button("cancel", "Cancel", "btn-outline-danger")
-        readable = table() is not None and not read().error
+        readable = table() is not None and not read().errors
         return _button("impute", "Run the imputation", "btn-primary") if readable else None
 
     @render.ui
     def complaints() -> TagChild:
-        return refusal(complaint())
+        return notice("danger", complaint().splitlines())
 
     @render.ui
     def imputation() -> TagChild:
@@ -172,7 +167,11 @@ def serve_uploads(input: Inputs, session: Session) -> None:
             return progress_view(current)
         if current.finished:
             return results_view(current, lambda name: f"{files}&job={current.folder.name}&name={name}")
-        return notice("note", ["The fit was cancelled."]) if current.cancelled else refusal(current.failure())
+        return (
+            notice("note", ["The fit was cancelled."])
+            if current.cancelled
+            else notice("danger", current.failure().splitlines())
+        )
 
 
 def _invitation() -> TagList:
@@ -195,9 +194,9 @@ def _options(input: Inputs) -> list[str]:
     if input.table_sex():
         options.append(f"--sex={input.table_sex()}")
     options += [f"--column={meaning}" for meaning in _meanings(input)]
-    for name, (label, whole) in _SAMPLER.items():
+    for name, whole in _SAMPLER.items():
         if input[name]().strip():
-            value = read_number(label, input[name]())
+            value = read_number(label := TABLE_FIELDS[name], input[name]())
             if whole and value % 1:
                 raise InputError(f"{label}: {value:g} is not a whole number.")
             options.append(f"--{name.replace('_', '-')}={int(value) if whole else value}")
@@ -210,7 +209,7 @@ def reading_view(table: Path, levels: str, sheet: str, meanings: list[str], sex:
     return TagList(
         tags.h2("How the table was read"),
         tags.p(headline(observations)),
-        notice("warning", [*[_SIMULATED] * observations.simulated, *observations.notes]),
+        notices([*Verdict(simulated=observations.simulated).notes, *observations.notes], TABLE_FIELDS),
         frame_table(describe(observations, columns)),
         hint("n counts groups or values. gaps counts the groups that have no value of the trait."),
     )

@@ -16,7 +16,6 @@ from scipy import stats
 
 import lhbayes
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 TAILS = [0.1, 0.5, 0.9]
 HOSTILE = 'x\nstop("ran")\r stop("ran") \u2028stop("ran")'
 

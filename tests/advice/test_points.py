@@ -107,7 +107,7 @@ def test_draws_without_a_point_rank_above_the_rest_instead_of_being_dropped():
     points = lhbayes.reference_points(fish(steepness=steepness))
     row = points.summary().set_index("trait").loc["fcrash"]
     assert row["exists"] == 0.6 and np.isnan(row["upper"])
-    assert row["median"] == np.sort(points.draws()["fcrash"])[299]
+    assert row["median"] == pytest.approx(np.sort(points.draws()["fcrash"])[299:301].mean(), rel=1e-14)
     assert "fcrash in 240 of 600 draws" in " ".join(points.notes)
 
 

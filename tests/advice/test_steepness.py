@@ -37,7 +37,7 @@ def test_a_stock_that_cannot_replace_itself_is_reported_not_clipped():
     with pytest.warns(lhbayes.LhbayesWarning, match="1 of 2 draws"):
         found = lhbayes.steepness_from_fecundity(stock(), early_survival=[1e-9, 1e-6], weight_at_age=WEIGHTS)
     assert found.draws()["steepness"][0] < 0.01
-    assert "could not replace itself" in found.notes[-1]
+    assert "could not replace itself" in found.notes[0]
 
 
 @pytest.mark.parametrize(

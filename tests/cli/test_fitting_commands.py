@@ -37,6 +37,7 @@ def at_once(monkeypatch, tradeoff_fit):
     monkeypatch.setattr("lhbayes.report.page.render_report", lambda *_, **__: "report")
 
 
+@pytest.mark.slow
 def test_without_its_data_the_demo_runs_on_simulated_data_and_marks_every_output(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("LHBAYES_DATA", str(tmp_path / "empty"))
     monkeypatch.chdir(tmp_path)
@@ -60,6 +61,7 @@ def test_without_its_data_the_demo_runs_on_simulated_data_and_marks_every_output
     assert "LHBAYES_OFFLINE" in other.err
 
 
+@pytest.mark.slow
 def test_a_short_fit_is_marked_in_every_output_and_exits_3(cli, tmp_path):
     simulated("tuna").drop(columns="source").to_csv(tmp_path / "own.csv", index=False)
     (tmp_path / "run.toml").write_text("model = 'tradeoff'\ndata.table = 'own.csv'\nsampler.draws = 5000")
@@ -118,6 +120,7 @@ def test_a_full_disk_is_a_sentence_and_harms_no_earlier_fit(cli, earlier, at_onc
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+@pytest.mark.slow
 def test_ctrl_c_stops_the_sampler_and_harms_no_earlier_fit(earlier):
     before = contents(earlier)
     # A test runner in the background ignores SIGINT, and its children inherit that.

@@ -14,7 +14,6 @@ from lhbayes.prediction.atlas import FORMAT as ATLAS_FORMAT
 from lhbayes.settings.spec import read_spec
 
 HERE = Path(__file__).parent
-pytestmark = pytest.mark.filterwarnings("ignore:SIMULATED DATA")
 
 
 def samples(pattern):

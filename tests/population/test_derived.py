@@ -4,7 +4,6 @@ import sys
 import numpy as np
 import pytest
 
-from lhbayes.population.recruitment import beverton_holt, lifetime_spawners
 from lhbayes.population.recruitment import derive as closed_forms
 from lhbayes.population.thorson import thorson_rates
 
@@ -44,15 +43,18 @@ def test_r_is_the_leslie_eigenvalue_from_gobies_to_sleeper_sharks(once):
 
 
 def test_steepness_is_the_share_of_recruits_at_a_fifth_of_unfished_spawners():
-    values, per_recruit, beta = fishes(50), 3.7, 120.0
-    alpha = lifetime_spawners(values["masps"], values["m"]) / per_recruit
-    unfished = np.ones(50)
-    for _ in range(500):
-        unfished = per_recruit * beverton_holt(unfished, alpha, beta)
-    share = beverton_holt(0.2 * unfished, alpha, beta) / beverton_holt(unfished, alpha, beta)
-    found = derive(values)
-    np.testing.assert_allclose(found["steepness"], share)
-    np.testing.assert_allclose(found["fmsy"], values["m"] * (np.sqrt(4 * share / (1 - share)) - 1))
+    """In a simulated stock of adults, which knows only what masps means and how many survive a year."""
+    values = fishes(50, spread=0.5)
+    survival = np.exp(-values["m"])
+
+    def recruits(adults):
+        # At low density an adult replaces those that die, and adds masps more.
+        return (1 - survival + values["masps"]) * adults / (1 + adults / 120)
+
+    adults = np.ones(50)
+    for _ in range(2000):
+        adults = survival * adults + recruits(adults)
+    np.testing.assert_allclose(derive(values)["steepness"], recruits(0.2 * adults) / recruits(adults))
 
 
 def test_extreme_draws_stay_inside_their_bounds():

@@ -178,6 +178,7 @@ def test_a_damaged_or_newer_atlas_is_refused(tmp_path):
             lhbayes.predict(SNAPPER, fit=path)
 
 
+@pytest.mark.slow
 def test_a_refit_adds_a_users_records_and_stocks_to_the_published_ones(
     cli, stock_fit, real_data, tmp_path, monkeypatch
 ):

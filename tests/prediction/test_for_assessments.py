@@ -6,13 +6,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import lhbayes
 from lhbayes import InputError, LhbayesWarning
 from lhbayes.prediction.adjustments import oldest_credible
 from lhbayes.prediction.atlas import shipped_atlas
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 HAKE, ROUGHY, SANDBAR = "Merluccius merluccius", "Hoplostethus atlanticus", "Carcharhinus plumbeus"
 
 
@@ -67,10 +67,24 @@ def test_an_assumed_trait_carries_through_to_fmsy_and_r():
     np.testing.assert_allclose(filled.draws()[["fmsy", "r"]], points[["fmsy", "r"]], rtol=2e-3)
 
 
+def peak_of_yield(m, steepness):
+    """By numerical search, in a stock without growth whose recruits are mature and caught at once."""
+
+    def biomass(f):
+        def surplus(b):
+            return m * 0.8 * steepness * b / (0.2 * (1 - steepness) + (steepness - 0.2) * b) - (m + f) * b
+
+        return optimize.brentq(surplus, 1e-12, 1.001, xtol=1e-15) if surplus(1e-12) > 0 else 0
+
+    rates = m * np.geomspace(0.01, 100, 200)
+    best = np.argmax([f * biomass(f) for f in rates])
+    return optimize.minimize_scalar(lambda f: -f * biomass(f), tuple(rates[best - 1 : best + 2])).x
+
+
 def test_thorsons_formulas_remain_and_say_what_they_are():
     prediction = lhbayes.predict(HAKE, formulas="thorson")
-    x = prediction.draws()
-    np.testing.assert_allclose(x["fmsy"], x["m"] * (np.sqrt(4 * x["steepness"] / (1 - x["steepness"])) - 1))
+    for fish in prediction.draws(20).itertuples():
+        assert fish.fmsy == pytest.approx(peak_of_yield(fish.m, fish.steepness), rel=1e-4)
     assert prediction.origins["fmsy"] == "Thorson 2020"
     assert any("runs high" in note for note in prediction.notes)
     assert any("Thorson's" in note for note in lhbayes.reference_points(prediction).notes)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from lhbayes import InputError
-from lhbayes.prediction.mixture import Mixture
+from lhbayes.prediction.mixture import Mixture, Seen
 from lhbayes.tables.local_values import LocalValue, read_given
 from lhbayes.traits import TRAITS
 
@@ -76,7 +76,9 @@ def test_conditioning_a_mixture_is_bayes_rule(variances):
         squares.append(after + np.outer(centres[-1], centres[-1]))
     weights = np.array(weights) / sum(weights)
     centre = weights @ centres
-    draws, component = Mixture(means, covariances).sample(200_000, rng, seen, values, np.array(variances))
+    draws, component = Mixture(means, covariances).sample(
+        200_000, rng, Seen(seen, values, np.array(variances))
+    )
     np.testing.assert_allclose(np.bincount(component) / len(draws), weights, atol=1e-4)
     np.testing.assert_allclose(draws.mean(axis=0), centre, atol=0.01)
     np.testing.assert_allclose(
@@ -87,5 +89,5 @@ def test_conditioning_a_mixture_is_bayes_rule(variances):
 
 def test_values_that_are_usual_apart_can_be_surprising_together():
     mixture = Mixture(np.zeros((1, 2)), np.array([[[1, 0.96], [0.96, 1]]]))
-    alone, together = mixture.surprise([0, 1], np.array([1.0, -1.0]), np.zeros(2))
+    alone, together = mixture.surprise(Seen([0, 1], np.array([1.0, -1.0]), np.zeros(2)))
     np.testing.assert_allclose([alone, together], [[1, -1], [1.96 / 0.28, -1.96 / 0.28]])

@@ -10,8 +10,9 @@ import pytest
 from lhbayes import InputError
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.tables.observations import RANKS
-from lhbayes.taxa.fishes import Placer
-from lhbayes.taxa.names import NameIndex
+from lhbayes.taxa.checklist import Checklist
+from lhbayes.taxa.names import NameMatcher
+from lhbayes.taxa.synonyms import Placer
 
 INVENTED = {
     ("Fictiformes", "Fictidae"): [
@@ -33,13 +34,12 @@ def build(lineages, ranks, former=None):
     for lineage in lineages:
         for depth in range(1, len(lineage) + 1):
             nodes.setdefault(tuple(lineage[:depth]), len(nodes))
-    return NameIndex(
+    tree = Checklist(
         [path[-1] for path in nodes],
         [ranks[len(path) - 1] for path in nodes],
         [nodes.get(path[:-1], -1) for path in nodes],
-        former=former,
-        other=other_names,
     )
+    return NameMatcher(tree, former, other_names)
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def index(tmp_path, monkeypatch):
 def test_a_name_is_matched_and_says_how(index, query, taxon, below, noted):
     match = index.match(query)
     assert (match.taxon, match.below, bool(match.note)) == (taxon, below, noted)
-    assert (index.names[match.node], index.ranks[match.node]) == (taxon, match.rank)
+    assert (index.tree.names[match.node], index.tree.ranks[match.node]) == (taxon, match.rank)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_name_is_matched_and_says_how(index, query, taxon, below, noted):
         ("Fictus albus x Fictus maculatus", "more than one species"),
         ("Fictus albus, Alter vulgaris", "more than one species"),
         ("Penaeus monodon", "not a known name"),
-        ("shrimp", "data fetch fishbase"),
+        ("shrimp", "fetch_data"),
         (" ", "Give the name"),
         ("a" * 1000, "Give the name"),
     ],
@@ -126,8 +126,8 @@ def test_populations_are_named_through_their_species(index):
 
 def test_an_exact_match_loads_no_library():
     script = (
-        "import sys; from lhbayes.taxa.matching import NameIndex;"
-        "NameIndex(['Fictus'], ['genus'], [-1]).match('fictus');"
+        "import sys; from lhbayes.taxa.names import Checklist, NameMatcher;"
+        "NameMatcher(Checklist(['Fictus'], ['genus'], [-1])).match('fictus');"
         "print({'numpy', 'pandas', 'rapidfuzz'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
@@ -164,12 +164,14 @@ def test_fishbase_names_that_mean_no_one_fish_are_refused(fishes, query, message
 def test_every_fish_matches_itself_quickly(fishes):
     fishes.match("COD")
     start = time.process_time()
-    assert [fishes.match(name).node for name in fishes.names] == list(range(len(fishes.names)))
+    assert [fishes.match(name).node for name in fishes.tree.names] == list(range(len(fishes.tree.names)))
     assert time.process_time() - start < 10
 
 
 def test_no_slip_in_an_epithet_passes_for_a_new_species(fishes):
-    species = [name for name, rank in zip(fishes.names, fishes.ranks, strict=True) if rank == "species"]
+    species = [
+        name for name, rank in zip(fishes.tree.names, fishes.tree.ranks, strict=True) if rank == "species"
+    ]
     for name in species[::100]:
         with pytest.raises(InputError, match="Did you mean"):
             fishes.match(f"{name[:-2]}qq{name[-1]}")
@@ -180,9 +182,9 @@ def current(real_data):
     """FishBase's tree of 2021 with its labels of 2016, and no other names."""
     from lhbayes.datasets.fishbase.taxa import fishbase_taxonomy, former_labels
 
-    tree = build(fishbase_taxonomy().to_numpy().tolist(), RANKS)
+    tree = build(fishbase_taxonomy().to_numpy().tolist(), RANKS).tree
     labels = former_labels(tree.names, RANKS, list(map(RANKS.index, tree.ranks)), tree.parents)
-    return NameIndex(tree.names, tree.ranks, tree.parents, former=json.loads(json.dumps(labels)))
+    return NameMatcher(tree, former=json.loads(json.dumps(labels)))
 
 
 def test_the_labels_hold_the_whole_tree_of_2016(current, fishes):
@@ -192,7 +194,7 @@ def test_the_labels_hold_the_whole_tree_of_2016(current, fishes):
             for name, up in zip(tree.names, tree.parents, strict=True)
         }
 
-    assert edges(current.earlier) == edges(fishes)
+    assert edges(current.earlier.tree) == edges(fishes.tree)
 
 
 def test_every_name_of_2016_still_matches(current, fishes):
@@ -201,7 +203,7 @@ def test_every_name_of_2016_still_matches(current, fishes):
     same_code = dict(
         zip(former_taxa()["species"], taxa_by_code()["species"].reindex(former_taxa().index), strict=True)
     )
-    for name, rank in zip(fishes.names, fishes.ranks, strict=True):
+    for name, rank in zip(fishes.tree.names, fishes.tree.ranks, strict=True):
         match = current.match(name)
         assert match.taxon == name or match.taxon in match.note
         assert (match.rank == "species") == (rank == "species")
@@ -261,8 +263,10 @@ def test_a_fish_is_placed_by_the_classification_that_a_tree_follows(current, fis
         parents = {taxon: taxa[up] if up >= 0 else None for taxon, up in zip(taxa, tree.parents, strict=True)}
         return [name for _, name in Placer(current, parents).lineage(current.match(query))]
 
-    assert "/".join(placed(fishes)) == lineage
-    assert placed(current) == [current.names[node] for node in current.ancestors(current.match(query).node)]
+    assert "/".join(placed(fishes.tree)) == lineage
+    assert placed(current.tree) == [
+        current.tree.names[node] for node in current.ancestors(current.match(query).node)
+    ]
 
 
 def test_a_present_name_finds_its_species_in_a_tree_of_2016(fishes):

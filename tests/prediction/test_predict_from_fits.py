@@ -10,7 +10,6 @@ from runs import FISH_TRAITS, RANKS, by_trait, simulated
 import lhbayes
 from lhbayes import InputError, LhbayesWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore:SIMULATED DATA")
 SPECIES = "Simubadigunous bababaensis"
 
 

@@ -5,10 +5,8 @@ import pytest
 
 import lhbayes
 from lhbayes.tables.choices import Choices
-from lhbayes.tables.kinds.queries import read_requests
+from lhbayes.tables.kinds.queries import read_queries
 from lhbayes.traits import TRAITS
-
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 @pytest.mark.parametrize(
@@ -67,10 +65,10 @@ def test_a_row_is_predicted_for_its_sex_and_each_bad_unit_fails():
             "unit": ["cm", "cm", "ells", "ells"],
         }
     )
-    requests, _ = read_requests(table, [TRAITS["linf"]], Choices())
+    requests, _ = read_queries(table, [TRAITS["linf"]], Choices())
     assert [request.sex for request in requests[:2]] == ["female", "male"]
     assert all("not a known unit" in str(request.values) for request in requests[2:])
-    assert "it is of females" in str(read_requests(table, [TRAITS["linf"]], Choices(sex="male"))[0][0].values)
+    assert "it is of females" in str(read_queries(table, [TRAITS["linf"]], Choices(sex="male"))[0][0].values)
 
 
 def test_the_command_takes_a_meaning_for_a_column(cli, tmp_path):

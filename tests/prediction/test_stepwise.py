@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lhbayes
-from lhbayes.prediction.stepwise import _chain, _groups, bootstrap_lmax
+from lhbayes.prediction.stepwise import _bootstrap_lmax, _chain, _groups
 
 # Erickson & Nadon (2021), Table 5, in cm: Lmax; the medians of L∞, K, Lmat and M; the growth study's M;
 # and the median SPR at once and twice that M.
@@ -81,7 +81,7 @@ def test_it_warns_outside_what_the_regressions_were_built_for(group, lmax, speci
 def test_the_bootstrap_matches_plain_resampling():
     rng = np.random.default_rng(0)
     plain = np.quantile(rng.choice(LENGTHS, (8000, len(LENGTHS))), 0.99, axis=1)
-    found = bootstrap_lmax(LENGTHS, 8000, rng)[0]
+    found = _bootstrap_lmax(LENGTHS, 8000, rng)[0]
     assert found.mean() == pytest.approx(plain.mean(), rel=0.003)
     assert found.std() == pytest.approx(plain.std(), rel=0.05)
 

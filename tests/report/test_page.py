@@ -11,7 +11,6 @@ from lhbayes.report.document import number
 from lhbayes.report.page import render_report
 
 DATA = Path(__file__).parents[2] / "data"
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 @pytest.fixture(scope="session")

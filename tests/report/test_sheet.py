@@ -10,7 +10,6 @@ import pytest
 import lhbayes
 from lhbayes.report.document import number
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 SNAPPER = "Lutjanus campechanus"
 
 

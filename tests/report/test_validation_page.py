@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from lhbayes.figures import plot_calibration, plot_validation
+from lhbayes.figures.scores import plot_calibration, plot_validation
 from lhbayes.inference.scored import BASELINE, MODEL
 from lhbayes.report.validation import render_validation
 from lhbayes.traits import TRAITS

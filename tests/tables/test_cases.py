@@ -12,8 +12,6 @@ from lhbayes import InputError, read_stocks, read_table
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
-
 CASES = Path(__file__).parent / "cases"
 
 
@@ -53,7 +51,7 @@ def test_row_units_apply_and_kinds_of_length_need_a_known_fish(cli):
     ]
     assert list(real.table["linf"]) == pytest.approx(list(plain.table["linf"] * ratios))
     assert ratios[1] > ratios[0] > 1
-    assert f"Lutjanus griseus, TL / SL = {ratios[1]:.4g}" in " ".join(real.notes)
+    assert f"Lutjanus griseus (TL / SL = {ratios[1]:.4g}" in " ".join(real.notes)
 
 
 def test_a_unit_may_name_the_kind_of_length():

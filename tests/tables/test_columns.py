@@ -18,10 +18,10 @@ from lhbayes.settings.spec import read_spec
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.compilations import combine
 from lhbayes.tables.headers import Vocabulary
-from lhbayes.taxa.fishes import shipped_about, shipped_fishes
-from lhbayes.taxa.length_ratios import length_ratio
-
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
+from lhbayes.taxa.fishes import shipped_about
+from lhbayes.taxa.length_ratios import LengthRatios
+from lhbayes.taxa.names import OtherNames
+from lhbayes.traits import LengthType
 
 FISHES = ["Gadus morhua", "Sarda sarda", "Lutjanus griseus"]
 
@@ -36,7 +36,7 @@ def text(tmp_path, content):
 
 
 def ratio(species, kind):
-    return 1.0 if kind == "TL" else length_ratio(shipped_fishes().node_of(species), kind)[0]
+    return LengthRatios.of(species, OtherNames).convert(LengthType(kind), LengthType.TL)[0]
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ def test_a_header_is_read_word_by_word(header, meaning):
         ({"unit": "cubits"}, "not a known unit"),
         ({"unit": ["mm", None, "mm"]}, "has no unit, though other rows are in mm"),
         ({"unit": "months"}, "may mean that k is not per year"),
-        ({"length_type": ["TL", "PCL", "TL"]}, "only TL, FL, SL and WD have ratios"),
+        ({"length_type": ["TL", "PCL", "TL"]}, "Only TL, FL, SL and WD have ratios"),
         ({"length_type": ["TL", "long", "TL"]}, "is not a kind of length"),
         ({"taxon": ["Molva molva", *FISHES[1:]]}, '"Molva molva" is another species than "Gadus morhua"'),
         ({"k": [-1.6, -0.7, -1.9]}, "may hold logarithms"),
@@ -303,15 +303,16 @@ def test_lengths_that_join_others_take_their_kind():
     total = [size * ratio(fish, "FL") for size, fish in zip(frame()["linf"], FISHES, strict=True)]
     assert list(combine(read_table(frame()), fork, Choices()).table["linf"][3:]) == pytest.approx(total)
     assert list(combine(read_table(fork), fork, Choices()).table["linf"][3:]) == [110, 80, 70]
-    with pytest.raises(InputError, match="its lengths are not TL"):
-        combine(read_table(frame()), read_table(fork), Choices())
+    assert list(combine(read_table(frame()), read_table(fork), Choices()).table["linf"][3:]) == pytest.approx(
+        total
+    )
+    back = combine(read_table(fork), read_table(fork, length="TL"), Choices())
+    assert (back.length, list(back.table["linf"][3:])) == ("FL", pytest.approx([110, 80, 70]))
 
 
 def test_a_ray_joins_fishbase_in_the_kind_that_its_records_have(monkeypatch):
     monkeypatch.setitem(shipped_about(), "by_width", ["Dasyatidae"])
-    published = replace(
-        read_table(frame()), notes=("lengths are total lengths, but disc widths in Dasyatidae",)
-    )
+    published = replace(read_table(frame()), length_types={"linf": LengthType.USUAL})
     own = pd.DataFrame({"species": ["Dasyatis pastinaca", FISHES[1]], "linf": 60, "type": ["WD", "FL"]})
     assert list(combine(published, own, Choices()).table["linf"][3:]) == pytest.approx(
         [60, 60 * ratio(FISHES[1], "FL")]

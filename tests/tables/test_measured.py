@@ -66,7 +66,7 @@ def test_every_layout_gives_the_same_fish(tmp_path, content):
             MIXED.replace({"Haemulon sciurus": 1, "Sarda sarda": 2}).rename(columns={"Species": "SpecCode"}),
             "one species",
         ),
-        (pd.DataFrame({"FL": FISH}), "the species is not named"),
+        (pd.DataFrame({"FL": FISH}), "The species is not named"),
         (pd.DataFrame({"length": FISH, "scale": "mm"}), "seems to hold units"),
     ],
 )

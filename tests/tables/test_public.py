@@ -18,8 +18,8 @@ from lhbayes.datasets.fishbase.taxa import (
     taxa_by_code,
 )
 from lhbayes.datasets.fishlife import published_fit
-from lhbayes.tables.length_types import AS_FISHBASE, length_type_in
 from lhbayes.tables.observations import RANKS
+from lhbayes.traits import LengthType
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning"),
@@ -108,7 +108,7 @@ def test_fishbase_has_the_species_of_2021_and_a_successor_for_each_of_2016():
 
 
 def test_fishbase_says_its_kind_of_length_to_records_that_join_it(fishbase):
-    assert length_type_in(fishbase.notes) == AS_FISHBASE
+    assert fishbase.length == LengthType.USUAL
 
 
 def test_every_fishbase_value_is_kept_or_counted(fishbase):

@@ -18,8 +18,6 @@ from lhbayes.tables.cells import parse_number
 from lhbayes.tables.headers import Vocabulary
 from lhbayes.tables.units import unit_factor
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
-
 CLEAN = """species,population,habitat,source,linf,k,max_age
 Fictus albus,North Bay,tropical,Muñoz 2001,120.5,0.25,12
 Fictus albus,South Bay,tropical,Lee 1999,98,1.125,

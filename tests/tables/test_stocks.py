@@ -6,8 +6,6 @@ import pytest
 
 from lhbayes import InputError, read_stocks
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
-
 
 def stocks(**changes):
     table = {"stock": ["North", "Bay"], "species": ["Fictus albus", "Mendax ruber"], "m": 0.2, "spr0": 2.0}

@@ -8,8 +8,6 @@ from lhbayes.tables import compilations
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.observations import RANKS
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
-
 
 def combine(published, own):
     return compilations.combine(published, own, Choices())

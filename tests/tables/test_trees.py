@@ -12,7 +12,6 @@ import lhbayes
 from lhbayes import InputError, LhbayesWarning
 from lhbayes.tables.kinds.newick import MAX_TIPS, read_phylogeny
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 CLEAN = "((Aa_bb:1,Aa_cc:2):0.5,Dd_ee:3,Ff_gg:0);"
 NEXUS = """#NEXUS
 [a comment; with (brackets]

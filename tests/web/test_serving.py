@@ -18,8 +18,6 @@ from lhbayes.web.question import Question
 from lhbayes.web.search import Catalogue
 from lhbayes.web.traits import traits_view
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
-
 
 @pytest.fixture(scope="module")
 def catalogue():
@@ -100,7 +98,7 @@ def test_the_query_of_every_taxon_leads_back_to_it(catalogue):
     atlas = catalogue.source
     for _, node, english in catalogue._entries:
         if not english:
-            assert atlas.index.match(catalogue._query(node)).node == node
+            assert atlas.matcher.match(catalogue._query(node)).node == node
 
 
 @pytest.mark.parametrize("converged", [True, False])

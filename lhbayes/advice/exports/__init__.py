@@ -10,11 +10,11 @@ from lhbayes.advice.exports.openmse import open_mse
 from lhbayes.advice.exports.production import CURVES, jabba, spict
 from lhbayes.advice.exports.ss3 import stock_synthesis
 from lhbayes.advice.stock_model import LengthWeight
-from lhbayes.notes import InputError, warn
-from lhbayes.phrases import suggest
+from lhbayes.notes import InputError, Note, Setting, choose, ordered, warn
+from lhbayes.phrases import printable, spell
 from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge
-from lhbayes.prediction.prediction import Prediction, flags, spell
-from lhbayes.traits import LENGTH_WORDS
+from lhbayes.prediction.prediction import Prediction, changed
+from lhbayes.traits import LengthType, Sex
 
 TARGETS = ("ss3", "jabba", "spict", "openmse")
 
@@ -54,10 +54,7 @@ def export(
     --------
     >>> print(lhbayes.export(lhbayes.predict("Gadus morhua", sex="female"), "ss3"))
     """
-    to, curve = to.lower(), curve.lower()
-    for what, word, known in (("format", to, TARGETS), ("curve", curve, CURVES)):
-        if word not in known:
-            raise InputError(f'There is no {what} "{word}". {suggest(word, known)}')
+    to, curve = choose("format", to, TARGETS), choose("curve", curve, CURVES)
     if curve != "schaefer" and to not in ("jabba", "spict"):
         raise InputError(f"{to} has no production curve. Leave the curve out.")
     usual_weight = all(
@@ -76,53 +73,47 @@ def export(
         if selectivity is None or isinstance(selectivity, str)
         else ",".join(map(spell, np.ravel(selectivity)))
     )
-    choices = flags(
+    choices = changed(
         curve=(curve, "schaefer"), selectivity=(by_age, None), weight_a=(a, None), weight_b=(b, None)
     )
     about, command = _provenance(filled, to, choices)
     if to == "openmse":
-        text, notes = open_mse(filled, _printable(" ".join([*about, command])))
+        text, notes = open_mse(filled, printable(" ".join([*about, command])))
     else:
         if to == "ss3":
             lines, notes = stock_synthesis(filled)
         else:
             writer = jabba if to == "jabba" else spict
             lines, notes = writer(filled, curve, selectivity=selectivity, length_weight=length_weight)
-        head, body = ([line for note in part for line in _comment(note)] for part in (about, notes))
-        text = "\n".join([*head, f"# {_printable(command)}", *body, *lines, ""])
-    for note in notes:
-        warn(note)
+        said = [note.worded() for note in ordered(notes)]
+        head, body = ([line for words in part for line in _comment(words)] for part in (about, said))
+        text = "\n".join([*head, f"# {printable(command)}", *body, *lines, ""])
+    warn(*notes)
     return text
 
 
-def _provenance(prediction: Prediction, to: str, choices: tuple[str, ...]) -> tuple[list[str], str]:
+def _provenance(prediction: Prediction, to: str, choices: tuple[Setting, ...]) -> tuple[list[str], str]:
     """What the numbers are of and what went into them, and the command that gives them again."""
-    request = prediction._request
-    about = [f"{prediction.subject}, from {prediction.source}, by {request.versions}."]
-    whose = "both, pooled" if prediction.sex == "both" else f"{prediction.sex}s"
-    lengths = (
-        f"{LENGTH_WORDS[prediction.length]}s in cm" if prediction.length else "of the kind that was put in"
-    )
-    about.append(f"Sex: {whose}. Lengths are {lengths}.")
-    if prediction.length == "TL" and request.edition and to in ("ss3", "openmse"):
-        about[-1] += " For a model in fork lengths, add --length FL."
-    for label, values in (("Given", request.given), ("Assumed", request.assumed)):
-        about.append(f"{label}: {'; '.join(values) or 'nothing'}.")
-    if {"--of", "--formulas"} & set(request.words):
-        return about, f"Exported in Python, from: {replace(request, assumed=()).command('predict')}"
+    asked, pooled, kind = prediction._provenance, prediction.sex is Sex.BOTH, prediction.length
+    lengths = f"{LengthType(kind).words}s in cm" if kind else "of the kind that was put in"
+    about = [
+        f"{prediction.subject}, from {prediction.source}, by {asked.versions}.",
+        f"Sex: {'both, pooled' if pooled else prediction.sex.plural}. Lengths are {lengths}.",
+    ]
+    if kind == LengthType.TL and asked.edition and to in ("ss3", "openmse"):
+        about[-1] += f" For a model in fork lengths, add {Setting('length', LengthType.FL).as_flag()}."
+    for label, values in (("Given", asked.given), ("Assumed", asked.assumed)):
+        about.append(f"{label}: {'; '.join(values.values()) or 'nothing'}.")
+    if {"of", "formulas"} & {setting.name for setting in asked.settings}:
+        return about, f"Exported in Python, from: {replace(asked, assumed={}).command('predict')}"
     # Unless told otherwise, the command gives Stock Synthesis the females.
-    pooled = ("--sex", "both") * (to == "ss3" and prediction.sex == "both")
-    return about, f"Command: {request.command('export', *pooled, '--to', to, *choices)}"
-
-
-def _printable(text: str) -> str:
-    """One line, from which no name can break out."""
-    return "".join(char if char.isprintable() else " " for char in text)
+    sex = [Setting("sex", Sex.BOTH)] if to == "ss3" and pooled else []
+    return about, f"Command: {asked.command('export', *sex, Setting('to', to), *choices)}"
 
 
 def _comment(text: str) -> list[str]:
     return textwrap.wrap(
-        _printable(text), 110, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
+        printable(text), 110, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
     )
 
 
@@ -136,5 +127,6 @@ def _viable(prediction: Prediction) -> Prediction:
         raise InputError(
             "Steepness is 0.2 or less in most draws. Check what it came from, or assume a value."
         )
-    note = f"Left out {len(table) - len(kept)} of {len(table)} draws, whose steepness is 0.2 or less."
+    text = f"Left out {len(table) - len(kept)} of {len(table)} draws, whose steepness is 0.2 or less."
+    note = Note("draws-changed", text, "Check what it came from.")
     return replace(prediction, _samples=kept.reset_index(drop=True), notes=(*prediction.notes, note))

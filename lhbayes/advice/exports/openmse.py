@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.advice.defaults import below_linf, origin_notes
+from lhbayes.advice.priors import setup
 from lhbayes.advice.stock_model import usual_length_weight
 from lhbayes.display import to_csv
+from lhbayes.intervals import quantiles
+from lhbayes.notes import Note
 from lhbayes.population.schedules import age_at_length
-from lhbayes.prediction.prediction import Prediction
+from lhbayes.prediction.prediction import Prediction, is_users_own
 
 _CPARS = {
     "M": "m", "K": "k", "Linf": "linf", "t0": "t0", "L50": "length_maturity", "L50_95": "spread",
@@ -19,23 +22,25 @@ _CPARS = {
 _MOST_GROWN = 0.999
 
 
-def open_mse(prediction: Prediction, about: str) -> tuple[str, list[str]]:
+def open_mse(prediction: Prediction, about: str) -> tuple[str, list[Note]]:
     """The CSV and its notes. R reads no comments in one, so ``about`` heads a column of draw numbers."""
     table = prediction.draws()
-    notes = [f"These are draws for {prediction.subject}."]
+    notes = [setup(f"These are draws for {prediction.subject}.")]
     notes += origin_notes(prediction, [name for name in dict.fromkeys(_CPARS.values()) if name in table])
     if "linf" in table:
         _set_maturity(table, prediction, notes)
     else:
-        notes.append("There is no linf, so Linf and maturity are left out. Assume linf to get them.")
+        notes.append(setup("There is no linf, so Linf and maturity are left out. Assume linf to get them."))
     if weight := usual_length_weight(table):
         table["a"], table["b"] = weight
     oldest = table["max_age"] if "max_age" in table else -np.log(0.01) / table["m"]
     # MSEtool lowers any age at maturity that comes within a year of its last age class.
-    table["maxage"] = int(np.ceil(max(oldest.quantile(0.95), table["age_maturity"].max() + 1, 3)))
+    table["maxage"] = int(np.ceil(max(quantiles(oldest, 0.95), table["age_maturity"].max() + 1, 3)))
     notes.append(
-        f"{'a and b (grams and cm) and maxage have' if weight else 'maxage has'} one value, for the "
-        "operating model's own slots. maxage is the maximum age that 95% of the draws do not pass."
+        setup(
+            f"{'a and b (grams and cm) and maxage have' if weight else 'maxage has'} one value, for the "
+            "operating model's own slots. maxage is the maximum age that 95% of the draws do not pass."
+        )
     )
     # Six digits would round the most extreme draws onto a bound.
     table["steepness"] = table["steepness"].clip(0.200001, 0.999999)
@@ -46,27 +51,33 @@ def open_mse(prediction: Prediction, about: str) -> tuple[str, list[str]]:
     return to_csv(cpars), notes
 
 
-def _set_maturity(table: pd.DataFrame, prediction: Prediction, notes: list[str]) -> None:
+def _set_maturity(table: pd.DataFrame, prediction: Prediction, notes: list[Note]) -> None:
     """MSEtool takes a length, and matures its fish at the age at which they reach it."""
     linf, k, t0, age, own = (
         table[x].to_numpy() for x in ("linf", "k", "t0", "age_maturity", "length_maturity")
     )
-    measured = {
-        name for name, origin in prediction.origins.items() if origin.startswith(("given", "assumed"))
-    }
+    measured = {name for name, origin in prediction.origins.items() if is_users_own(origin)}
     if measured & {"length_maturity", "age_maturity"} == {"length_maturity"}:
         length = below_linf(own, linf, notes)
         age, ours = age_at_length(length, linf, k, t0), age
         notes.append(
-            f"L50 is your own. From it openMSE matures the fish at {np.median(age):.3g} years, where this "
-            f"prediction has {np.median(ours):.3g}."
+            setup(
+                f"L50 is your own. From it openMSE matures the fish at {np.median(age):.3g} years, where "
+                "this "
+                f"prediction has {np.median(ours):.3g}."
+            )
         )
     else:
         length = linf * np.clip(-np.expm1(-k * (age - t0)), 1e-3, _MOST_GROWN)
         notes.append(
-            f"L50 is the length at the age at maturity, so that openMSE matures the fish at that age. Its "
-            f"median is {np.median(length):.3g} cm, and that of length_maturity is {np.median(own):.3g}."
+            setup(
+                "L50 is the length at the age at maturity, so that openMSE matures the fish at that age. "
+                "Its "
+                f"median is {np.median(length):.3g} cm, and that of length_maturity is {np.median(own):.3g}."
+            )
         )
     years = np.log(19) * np.maximum(age, 0.01) / 4
     table["length_maturity"], table["spread"] = length, (length - linf) * np.expm1(-k * years)
-    notes.append("L50_95: growth from 50% to 95% maturity, on a logistic ogive of scale age_maturity / 4.")
+    notes.append(
+        setup("L50_95: growth from 50% to 95% maturity, on a logistic ogive of scale age_maturity / 4.")
+    )

@@ -3,12 +3,12 @@
 import numpy as np
 
 from lhbayes.advice.defaults import origin_notes
-from lhbayes.advice.priors import beta, log_normal, lost_correlations, misfit, varies
+from lhbayes.advice.priors import beta, log_normal, lost_correlations, misfit, setup, varies
 from lhbayes.advice.stock_model import usual_length_weight
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note, Setting
 from lhbayes.population.recruitment import Array
 from lhbayes.prediction.prediction import Prediction
-from lhbayes.traits import TRAITS
+from lhbayes.traits import TRAITS, Sex
 
 # Each trait's label and phase, in the control file's order. A negative phase fixes a parameter.
 _PARAMETERS = {
@@ -25,32 +25,41 @@ _OF_MALES = ("m", "linf", "k")
 _NONE, _BETA, _LOG_NORMAL = 0, 2, 3
 
 
-def stock_synthesis(prediction: Prediction) -> tuple[list[str], list[str]]:
+def stock_synthesis(prediction: Prediction) -> tuple[list[str], list[Note]]:
     """The lines and their notes."""
     table = prediction.draws()
     by_length = "length_maturity" in table and "linf" in table
     unused = "age_maturity" if by_length else "length_maturity"
     traits = {name: table[name].to_numpy() for name in _PARAMETERS if name in table and name != unused}
-    of_males = prediction.sex == "male"
+    of_males = prediction.sex is Sex.MALE
     traits = {name: values for name, values in traits.items() if name in _OF_MALES or not of_males}
     notes = [*origin_notes(prediction, traits), *lost_correlations(traits)]
-    if prediction.sex == "both":
-        notes.append(
+    if prediction.sex is Sex.BOTH:
+        text = (
             "These are the traits of BOTH SEXES POOLED, and Stock Synthesis reads the lines as those of "
-            "females. That suits only a model of one sex, or a fish whose sexes are alike. Predict for "
-            "females, or fit their records alone."
+            "females. That suits only a model of one sex, or a fish whose sexes are alike."
         )
+        if prediction._provenance.edition:
+            notes.append(
+                Note("sexes-pooled", text, "Predict for females, with {}.", Setting("sex", Sex.FEMALE))
+            )
+        else:
+            notes.append(Note("sexes-pooled", text, "Start from the values of females."))
     if weight := usual_length_weight(table):
-        notes.append(f"For kg and cm, Wtlen_1 is {weight[0] / 1000:.4g} and Wtlen_2 is {weight[1]:.4g}.")
+        notes.append(
+            setup(f"For kg and cm, Wtlen_1 is {weight[0] / 1000:.4g} and Wtlen_2 is {weight[1]:.4g}.")
+        )
     if "linf" in traits:
-        notes.append("L_at_Amax is Linf, in cm, only when Growth_Age_for_L2 is 999.")
+        notes.append(setup("L_at_Amax is Linf, in cm, only when Growth_Age_for_L2 is 999."))
     else:
-        notes.append("There is no linf, so no line for L_at_Amax. Assume linf to get one.")
+        notes.append(setup("There is no linf, so no line for L_at_Amax. Assume linf to get one."))
     notes.append(
-        "These are males' own values, and no offsets from females': set parameter_offset_approach 1. "
-        "Maturity and recruitment come with the females' lines."
-        if of_males
-        else f"Mat50% is {'a length' if by_length else 'an age'}: set maturity_option {2 - by_length}."
+        setup(
+            "These are males' own values, and no offsets from females': set parameter_offset_approach 1. "
+            "Maturity and recruitment come with the females' lines."
+            if of_males
+            else f"Mat50% is {'a length' if by_length else 'an age'}: set maturity_option {2 - by_length}."
+        )
     )
     lines = ["#_LO HI INIT PRIOR PR_SD PR_type PHASE env-var use_dev dev_mnyr dev_mxyr dev_PH Block Blk_Fxn"]
     for name, values in traits.items():
@@ -61,14 +70,14 @@ def stock_synthesis(prediction: Prediction) -> tuple[list[str], list[str]]:
     return lines, notes
 
 
-def _parameter(name: str, values: Array, phase: int, notes: list[str]) -> tuple[float, ...]:
+def _parameter(name: str, values: Array, phase: int, notes: list[Note]) -> tuple[float, ...]:
     """LO, HI, INIT, PRIOR, PR_SD, PR_type and PHASE."""
     median, bounded = float(np.median(values)), TRAITS[name].link == "logit"
     low, high = TRAITS[name].bounds if bounded else (median / 2, max(2 * median, 1e-3))
     start = float(np.clip(median, low + 0.001, high - 0.001)) if bounded else median
     if not varies(values):
         if start != median:
-            notes.append(f"{name} starts at {start:g}, because INIT must lie within its bounds.")
+            notes.append(setup(f"{name} starts at {start:g}, because INIT must lie within its bounds."))
         return low, high, start, start, 0, _NONE, -abs(phase)
     if not bounded:
         median, sd, prior = log_normal(values)
@@ -90,8 +99,12 @@ def _parameter(name: str, values: Array, phase: int, notes: list[str]) -> tuple[
     if shapes.min() <= 1:
         phase = -abs(phase)
         notes.append(
-            f"The beta prior on {name} has shapes {shapes[0]:.2f} and {shapes[1]:.2f}. With one at or below "
-            "1, SS3 warns and the prior pulls the estimate to a bound. So the phase is negative: try several "
-            "fixed values."
+            Note(
+                "prior-misfit",
+                f"The beta prior on {name} has shapes {shapes[0]:.2f} and {shapes[1]:.2f}. With one at or "
+                "below "
+                "1, SS3 warns and the prior pulls the estimate to a bound. So the phase is negative.",
+                "Try several fixed values.",
+            )
         )
     return low, high, start, mean, sd, _BETA, phase

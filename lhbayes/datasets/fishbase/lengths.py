@@ -7,12 +7,13 @@ import pandas as pd
 
 from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.fishbase.taxa import read_part
+from lhbayes.taxa.length_ratios import ALL_FISHES
 
 # Total length over fork length, standard length and disc width. A ratio outside these is an error of entry.
 POSSIBLE_RATIOS = {"FL": (1.0, 2.2), "SL": (1.0, 2.2), "WD": (0.5, 4.0)}
 # A regression with an intercept is read as a ratio at this share of maximum length: an adult's size.
 ADULT_SHARE = 0.75
-ALL_FISHES = "all fishes"
+
 # FishBase's MaxLengthTL is these multiples of a fork or standard length, whatever the shape of the fish.
 _STANDING_RATIOS = {"FL": 1.11, "SL": 1.22}
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import comb
 
 from lhbayes.datasets.fishbase.records import load_fishbase
+from lhbayes.notes import Note
+from lhbayes.population.mortality import HAMEL_COPE
 from lhbayes.tables.observations import Observations
-from lhbayes.traits import HAMEL_COPE
 
 WELL_AGED = 3
 
@@ -35,14 +35,19 @@ def well_aged(records: Observations) -> Observations:
     excess = np.log(table["m"] / HAMEL_COPE) + table["species"].map(longevity)
     bias = float(np.exp(excess.groupby(table["species"]).mean().mean()))
     table["m"] /= bias
-    notes = (
+    texts = (
         f"fishbase-aged: each study gives its oldest fish. A species' ages are scaled to the oldest that "
         f"{WELL_AGED} of its studies would show; a lone study falls short of that by "
         f"{np.exp(shortfall):.2f} times.",
         f"fishbase-aged: measured M is {bias:.2f} times {HAMEL_COPE} / that age on average, and is divided "
         "by this.",
     )
-    return replace(records, table=table, origin="fishbase (well aged)", notes=(*records.notes, *notes))
+    return replace(
+        records,
+        table=table,
+        origin="fishbase (well aged)",
+        notes=(*records.notes, *(Note("data-source", text) for text in texts)),
+    )
 
 
 def study_ages(table: pd.DataFrame) -> pd.Series:
@@ -66,4 +71,6 @@ def log_longevity(ages: pd.Series) -> tuple[pd.Series, float]:
 
 def oldest_of(ages: NDArray[np.float64], size: int) -> float:
     """The mean, over all choices of ``size`` among ``ages``, of the greatest one chosen."""
+    from scipy.special import comb
+
     return float(comb(np.arange(len(ages)), size - 1) @ np.sort(ages) / comb(len(ages), size))

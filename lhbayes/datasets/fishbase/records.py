@@ -9,11 +9,12 @@ import pandas as pd
 from lhbayes.datasets.fishbase.lengths import conversions, families_by_width, longest_fish, species_table
 from lhbayes.datasets.fishbase.taxa import read_part, taxa_by_code
 from lhbayes.datasets.registry import CATALOGUE
+from lhbayes.notes import Note
 from lhbayes.tables.observations import RANKS, Observations
-from lhbayes.traits import TRAITS
+from lhbayes.traits import LENGTH_TRAITS, TRAITS, LengthType, Sex
 
 NAMES = ("lmax", "linf", "k", "temperature", "length_maturity", "max_age", "age_maturity", "m", "winf")
-LENGTHS = ("lmax", "linf", "length_maturity")
+
 GROWTH = ("linf", "k", "winf")
 # No fish matures at, or grows towards, more than this many times the longest of its species ever seen.
 LONGEST = {"linf": 3.0, "length_maturity": 2.0}
@@ -21,7 +22,7 @@ LONGEST = {"linf": 3.0, "length_maturity": 2.0}
 CONDITION = (0.005, 20.0)
 # A range of maturity whose ends lie further apart than this says little about its middle.
 WIDEST_RANGE = 3.0
-SEXES = ("female", "male")
+SEXES = (Sex.FEMALE.value, Sex.MALE.value)
 _NOWHERE = r"(?:not specified|unspecified|not given|to be filled|unknown|n\.?a|)\.?"
 CAPTIVE = r"\bcaptiv|aqu?a?ri(?:um|a)\b|\btanks?\b|hatchery|fish farm|\bculture\b|^laboratory"
 _REARED = (
@@ -70,15 +71,18 @@ def _build(study_lengths: bool) -> tuple[Observations, pd.DataFrame]:
         [(*case, n) for case, n in sieve.counts.items()], columns=["table", "trait", "reason", "n"]
     )
     totals = omitted.groupby("reason")["n"].sum().sort_values(ascending=False)
-    notes = (
+    texts = (
         f"fishbase: values left out: {'; '.join(f'{n:,} {reason}' for reason, n in totals.items())}.",
         f"fishbase: lengths are total lengths, but disc widths in {', '.join(families_by_width(taxa))}: "
         f"{'; '.join(f'{n:,} {how}' for how, n in converted.items())}.",
     )
     traits = tuple(TRAITS[name] for name in NAMES)
     table = _finish(sieve.records, taxa)
+    notes = tuple(Note("data-source", text) for text in texts)
+    kinds = dict.fromkeys(LENGTH_TRAITS, LengthType.USUAL)
+    credit = CATALOGUE["fishbase"].credit
     return Observations(
-        table, RANKS, traits, (), "fishbase", CATALOGUE["fishbase"].credit, notes=notes
+        table, RANKS, traits, (), "fishbase", credit, notes=notes, length_types=kinds
     ), omitted
 
 
@@ -234,7 +238,7 @@ def _convert_lengths(sieve: _Sieve, taxa: pd.DataFrame) -> Counter[str]:
     records = sieve.records
     factors, basis = conversions(taxa)
     converted: Counter[str] = Counter()
-    for trait in LENGTHS:
+    for trait in LENGTH_TRAITS:
         kind = records[f"{trait}_type"].fillna("NG")
         factor, how = kind.map({"NG": 1.0}), kind.map({"NG": "of unstated kind, taken as such"})
         for name in factors:

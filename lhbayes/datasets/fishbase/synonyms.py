@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lhbayes.datasets.downloads import data_home, file_on_disk
 from lhbayes.taxa.checklist import fold, fold_all
-from lhbayes.taxa.synonyms import OtherNames
+from lhbayes.taxa.names import OtherNames
 
 _FILES = ("fishbase.rda", "taxamatch.parquet", "estimate.parquet", "asfis.parquet")
 # FAO's groups of species from 11 to 39 are the fishes.

@@ -68,7 +68,7 @@ def name_changes() -> pd.DataFrame:
 def former_labels(
     names: Sequence[str], levels: Sequence[str], level: Sequence[int], parent: Sequence[int]
 ) -> dict[str, Any]:
-    """How FishBase named and placed a tree's nodes in 2016, where that differs, for ``NameIndex``.
+    """How FishBase named and placed a tree's nodes in 2016, where that differs, for ``NameMatcher``.
 
     Each node has a name, the index of its rank in ``levels``, and the index of its parent or -1.
     """

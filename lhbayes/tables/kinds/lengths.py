@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lhbayes.phrases import listing, quote
+from lhbayes.notes import Setting
+from lhbayes.phrases import counted, listing, quote
 from lhbayes.tables.cells import (
     Cell,
     as_text,
@@ -26,11 +27,11 @@ from lhbayes.tables.length_types import convert_lengths
 from lhbayes.tables.names import NAME_ROLES, choose_names
 from lhbayes.tables.qualifiers import Floats
 from lhbayes.tables.roles import Layout, open_table, roles_of
-from lhbayes.tables.units import sex_of
+from lhbayes.tables.sexes import sex_of
 from lhbayes.tables.values import read_values
 from lhbayes.taxa.checklist import fold
 from lhbayes.taxa.fishes import identify
-from lhbayes.traits import Trait
+from lhbayes.traits import LengthType, Trait
 
 _HEADERS = (
     "lengths len size tl fl sl wd dw totallength forklength standardlength discwidth lengthclass lenclass "
@@ -51,7 +52,7 @@ def _is_record(row: Sequence[Cell]) -> bool:
     return any(map(is_number, filled)) and not any(YEAR.fullmatch(key(as_text(cell))) for cell in filled[-1:])
 
 
-_LAYOUT = Layout(_ROLES, Vocabulary([_LENGTH], known={}), is_record=_is_record, totals="skipped")
+_LAYOUT = Layout(_ROLES, Vocabulary([_LENGTH], known={}), is_record=_is_record, skips_totals=True)
 
 
 def read_lengths(table: Table, species: str, choices: Choices) -> tuple[Floats, Floats, Columns]:
@@ -70,18 +71,20 @@ def read_lengths(table: Table, species: str, choices: Choices) -> tuple[Floats, 
     found = found[chosen[found["at"].to_numpy(dtype=int)]]
     rows = np.array(columns.grid.rows)[found["at"].to_numpy(dtype=int)]
     for case, row in zip(found[found["bound"] != 0].itertuples(), rows[found["bound"] != 0], strict=True):
-        findings.fault("is a bound. Give one number, or leave the cell empty.", row=row, column=case.column)
+        findings.error("is a bound. Give one number, or leave the cell empty.", row=row, column=case.column)
     counts = np.ones(len(found)) if by_year else read_counts(columns, found)
-    factors = convert_lengths(found.assign(species=species, row=rows), "TL", choices.other, findings)
+    factors = convert_lengths(found.assign(species=species, row=rows), LengthType.TL, choices.other, findings)
     for column in columns.of("se", "sd", "cv", "lower", "upper", "n"):
         if column.use:
             columns.refuse(column, "belongs to a summary, but these must be the lengths of fish.")
     columns.finish(["length"])
     findings.settle()
     if gaps := int(chosen.sum() - found["at"].nunique()):
-        findings.note(f"skipped {gaps} row{'s' if gaps > 1 else ''} without a length.")
+        findings.note("rows-skipped", f"skipped {counted(gaps, 'row')} without a length.")
     if sexes or found["sex"].any():
-        findings.note("the sexes are pooled, so the 99th percentile is that of both together.")
+        findings.note(
+            "sex-of-records", "the sexes are pooled, so the 99th percentile is that of both together."
+        )
     return (found["value"] * factors).to_numpy(dtype=float), counts, columns
 
 
@@ -95,13 +98,16 @@ def _find_lengths(columns: Columns) -> list[Column]:
     first = [each for each in numeric[:1] if not each.header]
     if first and (len(numeric) == 1 or are_classes(plain_numbers(grid.columns[first[0].index]))):
         first[0].heading = Heading("trait", _LENGTH)
-        columns.findings.note("has no header, and was read as total lengths in cm.", column=first[0].title)
+        columns.findings.note(
+            "column-read", "has no header, and was read as total lengths in cm.", column=first[0].title
+        )
         return []
     if not years:
         columns.lacks("length", 'needs one column headed "length", "TL" or, with a unit, "length (mm)"')
         columns.findings.settle()
     columns.findings.note(
-        f"each of {listing(each.header for each in years)} was read as a year's total lengths, in cm."
+        "column-read",
+        f"each of {listing(each.header for each in years)} was read as a year's total lengths, in cm.",
     )
     return years
 
@@ -129,12 +135,16 @@ def _choose_species(columns: Columns, species: str, choices: Choices) -> tuple[n
         if species and same:
             chosen = names.map(fold).isin(set(map(fold, same))).to_numpy()
             columns.findings.note(
-                f"used the {chosen.sum():,} rows of {species}, and left out {(~chosen).sum():,} of others."
+                "rows-skipped",
+                f"used the {chosen.sum():,} rows of {species}, and left out {(~chosen).sum():,} of others.",
             )
         elif len(kinds) > 1 or all(isinstance(taxon, int) for taxon in taxa.values()):
-            columns.refuse(
-                named[0],
-                f"holds {listing(map(quote, kinds))}. Keep one species, or pick one with --species.",
+            columns.findings.error(
+                f"holds {listing(map(quote, kinds))}.",
+                "Keep one species, pick one with {}, or skip the column with {}.",
+                Setting("species"),
+                Setting("columns", {named[0].header or str(named[0].index + 1): "skip"}),
+                column=named[0].title,
             )
     for column in [] if kinds else columns.filled("genus", "species_code", "population"):
         column.use = "one and the same in every row"
@@ -174,7 +184,7 @@ def read_counts(columns: Columns, found: pd.DataFrame) -> Floats:
     for column in tallies:
         cells = numbers[column.index][at]
         for i in at[~((cells >= 0) & (cells < 1e9) & (cells % 1 == 0)) & ~(np.isnan(cells) & across)]:
-            grid.findings.fault("give a whole number of fish.", row=grid.rows[i], column=column.title)
+            grid.findings.error("give a whole number of fish.", row=grid.rows[i], column=column.title)
         column.use = "the number of fish at each length"
     counts = np.nansum([numbers[column.index][at] for column in tallies], axis=0)
     for rivals in [[each] for each in named if each not in tallies] + ([parts] if named and parts else []):
@@ -189,7 +199,8 @@ def read_counts(columns: Columns, found: pd.DataFrame) -> Floats:
                 )
     titles = listing((quote(column.title) for column in tallies), 30)
     columns.findings.note(
-        f"{'the sum of ' if len(tallies) > 1 else ''}{titles} was read as the number of fish at each length."
+        "column-read",
+        f"{'the sum of ' if len(tallies) > 1 else ''}{titles} was read as the number of fish at each length.",
     )
     return counts
 
@@ -219,7 +230,7 @@ def _refuse_unnamed_counts(
     for column in suspects:
         columns.refuse(column, f"{reason} the number of fish at each length.", "count")
     if classes and not suspects:
-        columns.findings.fault(
+        columns.findings.error(
             'these are evenly spaced length classes, not fish. Head the numbers of fish "count".',
             column=found["column"].iloc[0],
         )

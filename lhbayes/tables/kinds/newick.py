@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.formats import MAX_BYTES, decode, load
@@ -26,7 +26,7 @@ _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd
 _LABELS_AND_COMMENTS = re.compile(r"(?<![^\s(),=])'(?:[^']|'')*'|\[[^\[\]]*\]")
 
 
-def read_phylogeny(path: Path) -> tuple[Phylogeny, list[str]]:
+def read_phylogeny(path: Path) -> tuple[Phylogeny, list[Note]]:
     """The file's first tree, with spaces for underscores, and notes on it. The root has no branch."""
     findings = Findings(path.name)
     text = decode(_unpack(load(path), path.name), findings).strip()
@@ -77,16 +77,23 @@ def _survey(text: str, is_nexus: bool, findings: Findings) -> int:
         raise InputError(f"{findings.origin}: {abs(unclosed):,} of the tree's brackets {cause}.")
     if len(trees) > 1:
         findings.note(
-            f"holds {len(trees):,} trees. Only the first is used, so doubt about the tree is left out."
+            "tree-doubt",
+            f"holds {len(trees):,} trees. Only the first is used, so doubt about the tree is left out.",
+            "Fit several of them to see its effect.",
         )
     if re.search(r"\[&U\]", text, re.IGNORECASE):
-        findings.note("is marked as unrooted, and is rooted where it is written. Root it, if that is wrong.")
+        findings.note(
+            "tree-doubt",
+            "is marked as unrooted, and is rooted where it is written.",
+            "Root it, if that is wrong.",
+        )
     return trees[0].count("(")
 
 
 def _parse(text: str, schema: str, depth: int, origin: str) -> list[Any]:
     """The nodes, each before its children."""
     from dendropy import Tree
+    from dendropy.dataio.newickreader import NewickReader
     from dendropy.utility.error import DataParseError
 
     # The parser calls itself for each bracket. Python keeps such calls off the machine's stack.
@@ -103,7 +110,7 @@ def _parse(text: str, schema: str, depth: int, origin: str) -> list[Any]:
         return list(next(iter(trees)).preorder_node_iter())
     except (DataParseError, ValueError, StopIteration) as error:
         words = " ".join(str(getattr(error, "message", error)).split())
-        if "same label" in words or "uplicate" in words:
+        if isinstance(error, NewickReader.NewickReaderDuplicateTaxonError):
             words = f"the tip {quote(words.rpartition(': ')[2])} is repeated"
         line = f", line {error.line_num}" if getattr(error, "line_num", None) else ""  # type: ignore[union-attr]
         raise InputError(f"{origin}{line}: the tree cannot be read: {words[:200]}") from None
@@ -125,18 +132,18 @@ def _check(tree: Phylogeny, findings: Findings) -> None:
 
     names = tree.names[tree.is_tip].tolist()
     if len(names) < 2:
-        findings.fault("a tree needs at least two tips.")
+        findings.error("a tree needs at least two tips.")
     if blank := names.count(""):
-        findings.fault(f"{blank:,} of the tips have no name.")
+        findings.error(f"{blank:,} of the tips have no name.")
     counts = Counter(folded := fold_all(names))
     if repeated := {key: name for name, key in zip(names, folded, strict=True) if key and counts[key] > 1}:
-        findings.fault(f"a tip is repeated: {listing(repeated.values())}. Keep one of each.")
+        findings.error(f"a tip is repeated: {listing(repeated.values())}. Keep one of each.")
     if np.isnan(tree.length[1:]).all():
-        findings.fault("the tree has no branch lengths. Give a dated tree, or use its groups as levels.")
+        findings.error("the tree has no branch lengths. Give a dated tree, or use its groups as levels.")
     elif (missing := ~np.isfinite(tree.length)).any():
-        findings.fault(f"the length is missing from the branch to {branches(missing)}.")
+        findings.error(f"the length is missing from the branch to {branches(missing)}.")
     elif (negative := tree.length < 0).any():
-        findings.fault(f"the length is negative on the branch to {branches(negative)}. Set it to 0.")
+        findings.error(f"the length is negative on the branch to {branches(negative)}. Set it to 0.")
     elif not tree.length.any():
-        findings.fault("every branch has a length of 0. Give a dated tree.")
+        findings.error("every branch has a length of 0. Give a dated tree.")
     findings.settle()

@@ -1,4 +1,4 @@
-"""Read a table of names and local values. A faulty cell spoils its own row only."""
+"""A table of names and local values, for which to predict. An error in a cell fails its own row only."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.phrases import quote
 from lhbayes.tables import layouts
 from lhbayes.tables.cells import Cell, as_text, mostly_numbers
@@ -16,19 +16,19 @@ from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.grid import Table
 from lhbayes.tables.headers import Heading, Vocabulary
-from lhbayes.tables.local_values import LocalValue, distinct, local_value
+from lhbayes.tables.local_values import LocalValue, each_once, local_value
 from lhbayes.tables.names import NAME_ROLES, choose_names
 from lhbayes.tables.qualifiers import sexes_in
 from lhbayes.tables.roles import BY_CELLS, Layout, open_table, roles_of
 from lhbayes.tables.values import read_values
 from lhbayes.taxa.fishes import identify, shipped_fishes
-from lhbayes.traits import Trait
+from lhbayes.traits import Sex, Trait
 
 # A row without a species is named by the lowest of these that it has.
 _HIGHER = ("genus", "family", "order", "class")
 
 
-class Request(NamedTuple):
+class Query(NamedTuple):
     """A name, its local values or the reason why they cannot be read, and their sex or "" for both."""
 
     name: str
@@ -36,10 +36,10 @@ class Request(NamedTuple):
     sex: str = ""
 
 
-def read_requests(
+def read_queries(
     table: Table, traits: Sequence[Trait], choices: Choices, *, populations: bool = False
-) -> tuple[list[Request], list[Column]]:
-    """A request for each row, or for each fish of a long table, and how each column was used.
+) -> tuple[list[Query], list[Column]]:
+    """A query for each row, or for each fish of a long table, and how each column was used.
 
     With ``populations``, which only a fit has, a row's population is added to its name.
     """
@@ -59,18 +59,16 @@ def read_requests(
         if mostly_numbers(grid.columns[column.index]):
             columns.refuse(column, "has numbers, but no header.", "max_age")
     if found["n"].notna().any():
-        findings.note("a sample size serves only to turn an SD into a standard error.")
+        findings.note("column-read", "a sample size serves only to turn an SD into a standard error.")
     columns.finish(list(dict.fromkeys(found["trait"])))
-    Findings(findings.origin, [fault for fault in findings.faults if not fault[0]]).settle()
-    for note in dict.fromkeys(findings.notes):
-        warn(note)
+    Findings(findings.origin, [problem for problem in findings.errors if not problem.row]).settle()
+    warn(*findings.notes)
 
-    faults: dict[int, str] = {}
-    for row, line in findings.faults:
-        faults.setdefault(row, line.replace(f", row {row}", f", row {row} of the file", 1))
-    requests = {
-        row: Request(label, InputError(faults[row])) for row, label in (grid.totals | grid.spoilt).items()
+    errors = {
+        row: InputError.of([note.at(findings.place(f"{row} of the file", column))])
+        for note, row, column in reversed(findings.errors)
     }
+    queries = {row: Query(label, errors[row]) for row, label in (grid.totals | grid.overlong).items()}
     members: dict[int, list[int]] = {}
     keys = [column.index for column in (*columns.of(*roles), *sexes)]
     for i, first in enumerate(layouts.identities(grid, keys) if columns.long else range(len(names))):
@@ -80,14 +78,14 @@ def read_requests(
         cases.setdefault(case.at, []).append(case)
     for first, rows in members.items():
         own = [case for i in rows for case in cases.get(i, [])]
-        fault = next((faults[grid.rows[i]] for i in rows if grid.rows[i] in faults), "")
-        place = f"{findings.origin}, row {grid.rows[first]} of the file"
-        requests[grid.rows[first]] = (
-            Request(names[first], InputError(fault))
-            if fault
-            else _request(names[first], own, said[first] or "", traits, choices.sex, place)
+        error = next((errors[grid.rows[i]] for i in rows if grid.rows[i] in errors), None)
+        place = findings.place(f"{grid.rows[first]} of the file")
+        queries[grid.rows[first]] = (
+            Query(names[first], error)
+            if error
+            else _query(names[first], own, said[first] or "", traits, choices.sex, place)
         )
-    return [requests[row] for row in sorted(requests)], columns.items
+    return [queries[row] for row in sorted(queries)], columns.items
 
 
 def _is_name(choices: Choices, row: Sequence[Cell]) -> bool:
@@ -104,7 +102,9 @@ def _read_names(columns: Columns, *, populations: bool) -> list[str]:
         first.heading, first.rank = Heading("name"), BY_CELLS
     if len(columns.items) == 1 and first.header and first.rank == BY_CELLS:
         columns.findings.note(
-            f'{quote(first.header)} was taken for the header. If it is a fish, put "name" above it.'
+            "ignored-values",
+            f"{quote(first.header)} was taken for the header.",
+            'If it is a fish, put "name" above it.',
         )
     chosen = choose_names(columns)
     if chosen is None and not columns.of(*_HIGHER):
@@ -120,26 +120,26 @@ def _read_names(columns: Columns, *, populations: bool) -> list[str]:
     return names
 
 
-def _request(
+def _query(
     name: str, cases: list[Any], row_sex: str, traits: Sequence[Trait], choice: str | None, place: str
-) -> Request:
+) -> Query:
     """The draws depend on the order of the values, which must not depend on that of the columns."""
     modelled, sexes = {trait.name: trait for trait in traits}, {row_sex, *(case.sex for case in cases)} - {""}
-    sex = choice if choice in ("female", "male") else min(sexes, default="")
+    sex = choice if choice and choice != Sex.BOTH else min(sexes, default="")
     try:
         if sexes and sex not in sexes:
             raise InputError(f"it is of {min(sexes)}s, but the prediction is for {sex}s.")
         if len(sexes) > 1:
-            warn(f"{place}: has values of each sex. Those of {sex}s were used.")
+            warn(Note("sex-of-records", f"has values of each sex. Those of {sex}s were used.").at(place))
         own = [case for case in cases if case.sex == sex]
         own += [
             case for case in cases if not case.sex and sex and case.trait not in {each.trait for each in own}
         ]
         own.sort(key=lambda case: list(modelled).index(case.trait))
-        values = distinct([_local_value(modelled[case.trait], case) for case in own])
+        values = each_once([_local_value(modelled[case.trait], case) for case in own])
     except InputError as error:
-        return Request(name, InputError(f"{place}: {error}"))
-    return Request(name, values, sex if sexes else "")
+        return Query(name, error.at(place))
+    return Query(name, values, sex if sexes else "")
 
 
 def _local_value(trait: Trait, case: Any) -> LocalValue:

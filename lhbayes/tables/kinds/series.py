@@ -1,6 +1,7 @@
 """A table of yearly spawners and recruits, aligned by year class, and the checks on any such series."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ _OTHER_AGE = re.compile(r"\d|(?<![a-z])(?:age|wr|(?:winter)?ring)", re.IGNORECAS
 
 FEWEST_YEARS = 5
 SHORT_SERIES = 10
-# A stock's median of recruits × spr0 / ssb. In the Myers data it runs from 0.85 to 56, so a slip of a
+# A stock's median of recruits × spr0 / ssb. In the Myers data it runs from 0.85 to 56, so a factor of a
 # thousand in any unit falls outside the first range.
 POSSIBLE_REPLACEMENT = (0.1, 300.0)
 USUAL_REPLACEMENT = (0.5, 60.0)
@@ -42,7 +43,7 @@ def _bare(header: str) -> str:
     return rest if key(re.split(r"[(\[]", rest)[0]) not in ("", "n") or not AGE.search(header) else "recruits"
 
 
-SERIES = Layout(_ROLES, _QUANTITIES, "series", merged=True, totals="skipped", simplify=_bare)
+SERIES = Layout(_ROLES, _QUANTITIES, "series", merged=True, skips_totals=True, simplify=_bare)
 
 
 def find_series(columns: Columns) -> None:
@@ -55,7 +56,9 @@ def find_series(columns: Columns) -> None:
             and len(set(cells)) > len(cells) / 3
         ):
             column.heading = Heading("ssb")
-            columns.findings.note("holds numbers, and was read as the spawners.", column=column.header)
+            columns.findings.note(
+                "column-read", "holds numbers, and was read as the spawners.", column=column.header
+            )
 
 
 def read_ages(columns: Columns) -> np.ndarray:
@@ -86,23 +89,23 @@ def read_series(columns: Columns, owners: list[str], stocks: pd.DataFrame) -> pd
     series["age"] = read_ages(columns)
     _account_for_the_rest(columns, series["stock"])
     for case in series[~series["stock"].isin([*listed.values(), ""])].drop_duplicates("stock").itertuples():
-        findings.fault(
-            f"{quote(case.stock)} is not in the table of stocks. Add it, or mend it.", row=case.row
+        findings.error(
+            f"{quote(case.stock)} is not in the table of stocks. Add it, or correct the name.", row=case.row
         )
     whole = (series["year"] % 1 == 0) & series["year"].between(0, 9999)
     for case in series[~whole].itertuples():
         cell = quote(grid.columns[places["year"]][case.Index])
-        findings.fault(
+        findings.error(
             f"{cell} is not a year of {case.stock}. Give a whole number.", row=case.row, column="year"
         )
     series = series[whole].astype({"year": int})
     for case in series[series.duplicated(["stock", "year"]) & (series["stock"] != "")].itertuples():
-        findings.fault(
+        findings.error(
             f"{case.stock} has the year {case.year} twice. Keep one row.", row=case.row, column="year"
         )
     for name in ("ssb", "recruits"):
         for case in series[series[name] <= 0].itertuples():
-            findings.fault(
+            findings.error(
                 f"{quote(getattr(case, name))} for {case.stock} in {case.year} is not positive. "
                 "Correct it, or leave the cell empty if it is unknown.",
                 row=case.row,
@@ -113,13 +116,14 @@ def read_series(columns: Columns, owners: list[str], stocks: pd.DataFrame) -> pd
         series = _align(series, lags, columns)
     elif any(lags.values()):
         findings.note(
+            "recruits-lagged",
             "gives the year of spawning, so the recruits were not lagged by their age.",
             column=grid.header[year],
         )
     complete = (series["ssb"] > 0) & (series["recruits"] > 0)
     if not complete.all():
         cases = listing(f"{case.stock} {case.year}" for case in series[~complete].itertuples())
-        findings.note(f"left out years that lack spawners or recruits: {cases}.")
+        findings.note("rows-skipped", f"left out years that lack spawners or recruits: {cases}.")
     return series[complete]
 
 
@@ -147,7 +151,7 @@ def _lags(columns: Columns, series: pd.DataFrame, stocks: pd.DataFrame, recruits
     for stock, age in zip(stocks["stock"], stocks["age"], strict=True):
         ages = stated | {*series["age"][series["stock"] == stock].dropna(), *([] if np.isnan(age) else [age])}
         if len(ages) > 1:
-            columns.findings.fault(
+            columns.findings.error(
                 f"the recruits of {stock} are of the ages {listing(sorted(map(int, ages)))}. Give one age."
             )
         lags[stock] = int(min(ages, default=0))
@@ -159,8 +163,10 @@ def _align(series: pd.DataFrame, lags: dict[str, int], columns: Columns) -> pd.D
     for age in sorted(set(lags.values()) - {0}):
         stocks = listing((stock for stock, lag in lags.items() if lag == age), 20)
         columns.findings.note(
+            "recruits-lagged",
             f"the recruits of {stocks} are of age {age}, so they were lagged: those of year t meet the "
-            f'spawners of year t − {age}. If the table has that lag already, head the years "year class".'
+            f"spawners of year t − {age}.",
+            'If the table has that lag already, head the years "year class".',
         )
     lag = series["stock"].map(lags).fillna(0).astype(int)
     spawned = (
@@ -191,8 +197,9 @@ def _account_for_the_rest(columns: Columns, owners: pd.Series) -> None:
         for column in spreads:
             column.use = "a spread, which the model cannot use"
         columns.findings.note(
+            "column-unused",
             "the model takes spawners and recruits as exact, so it cannot use the spreads in "
-            f"{listing(quote(column.title) for column in spreads)}."
+            f"{listing(quote(column.title) for column in spreads)}.",
         )
     for column in columns.filled("", "recruits"):
         if not column.use and column.role and AGE.search(column.meaning):
@@ -218,7 +225,7 @@ def judge_series(stocks: pd.DataFrame, series: pd.DataFrame, findings: Findings)
     for name, spr0 in zip(stocks["stock"], stocks["spr0"], strict=True):
         years = by_stock.get(name, series[:0])
         if len(years) < FEWEST_YEARS:
-            findings.fault(
+            findings.error(
                 f"{name} has {len(years)} years with both spawners and recruits, too short a series. "
                 f"Give at least {FEWEST_YEARS}, or remove the stock."
             )
@@ -226,20 +233,22 @@ def judge_series(stocks: pd.DataFrame, series: pd.DataFrame, findings: Findings)
         if len(years) < SHORT_SERIES:
             short.append(name)
         if years["ssb"].nunique() == 1 or years["recruits"].nunique() == 1:
-            findings.fault(
+            findings.error(
                 f"{name} has the same spawners, or recruits, in every year. Give estimates that vary."
             )
         ratio = (years["recruits"] * spr0 / years["ssb"]).median()
         if spr0 > 0 and not USUAL_REPLACEMENT[0] <= ratio <= USUAL_REPLACEMENT[1]:
             possible = POSSIBLE_REPLACEMENT[0] <= ratio <= POSSIBLE_REPLACEMENT[1]
-            (findings.note if possible else findings.fault)(
+            (partial(findings.note, "implausible-value") if possible else findings.error)(
                 f"{name} has a median of {ratio:.3g} spawners per spawner (recruits × spr0 / ssb), where "
-                f"{USUAL_REPLACEMENT[0]:g} to {USUAL_REPLACEMENT[1]:g} is usual. Put spr0 in the units of "
-                "ssb / recruits."
+                f"{USUAL_REPLACEMENT[0]:g} to {USUAL_REPLACEMENT[1]:g} is usual.",
+                "Put spr0 in the units of ssb / recruits.",
             )
     if short:
         findings.note(
-            f"short series, of under {SHORT_SERIES} years, say little about steepness: {listing(short, 20)}."
+            "short-series",
+            f"short series, of under {SHORT_SERIES} years, say little about steepness: {listing(short, 20)}.",
+            "Add years if you can.",
         )
 
 

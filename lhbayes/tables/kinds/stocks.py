@@ -14,8 +14,7 @@ from lhbayes.tables.kinds.series import SERIES, arrange, find_series, judge_seri
 from lhbayes.tables.names import NAME_ROLES, read_names, read_species
 from lhbayes.tables.observations import RANKS, StockSeries
 from lhbayes.tables.roles import Layout, check_named, open_table, roles_of
-from lhbayes.tables.synonyms import unite_synonyms
-from lhbayes.tables.taxonomy import complete_taxonomy, is_placeholder
+from lhbayes.tables.taxonomy import complete_taxonomy, is_placeholder, unite_synonyms
 from lhbayes.tables.units import could_be_per, fits
 from lhbayes.tables.values import read_values
 from lhbayes.traits import TRAITS
@@ -43,27 +42,21 @@ def read_own_stocks(
     if absent := [(columns, role) for columns, role in needed if not columns.of(*alike.get(role, [role]))]:
         for columns, role in absent:
             columns.lacks(role)
-        _settle(about.findings, yearly.findings)
+        about.findings.settle(yearly.findings)
 
     owners = read_names(yearly.grid, yearly.take("stock", "names the stock"), "stock")
     stocks = _read_stock_table(about, owners[0], choices)
     series = read_series(yearly, owners, stocks)
     judge_series(stocks, series, yearly.findings)
-    _settle(about.findings, yearly.findings)
+    about.findings.settle(yearly.findings)
     result = StockSeries(
         stocks.drop(columns=["row", "age"]),
         arrange(series, stocks),
         origin=" and ".join(dict.fromkeys([about.findings.origin, yearly.findings.origin])),
         simulated=bool(stocks["stock"].str.lower().str.startswith("simulated").any()),
-        notes=tuple(dict.fromkeys(about.findings.notes + yearly.findings.notes)),
+        notes=(*about.findings.notes, *yearly.findings.notes),
     )
     return result, about.items + yearly.items
-
-
-def _settle(*both: Findings) -> None:
-    Findings(
-        "", [(i, line) for i, findings in enumerate(both) for _, line in sorted(findings.faults)]
-    ).settle()
 
 
 def _read_stock_table(columns: Columns, only_stock: str, choices: Choices) -> pd.DataFrame:
@@ -74,7 +67,7 @@ def _read_stock_table(columns: Columns, only_stock: str, choices: Choices) -> pd
     stocks = stocks.assign(**{rank: grid.texts(columns.take(rank, rank)) for rank in RANKS[:-1]})
     stocks = unite_synonyms(stocks, choices.other, findings)
     # What is unknown here may be known to the records that these stocks will join, so blanks stay blank.
-    ranks = Findings(findings.origin, findings.faults)
+    ranks = Findings(findings.origin, findings.errors)
     stocks = complete_taxonomy(stocks, RANKS, ranks)
     for rank in RANKS:
         stocks[rank] = ["" if is_placeholder(name) else name for name in stocks[rank]]
@@ -87,21 +80,21 @@ def _read_stock_table(columns: Columns, only_stock: str, choices: Choices) -> pd
     repeated = stocks["stock"].duplicated()
     for stock, mark, again in zip(stocks.itertuples(), marks, repeated, strict=True):
         if again and stock.stock:
-            findings.fault(f"the stock {stock.stock} is listed twice. Give it one row.", row=stock.row)
+            findings.error(f"the stock {stock.stock} is listed twice. Give it one row.", row=stock.row)
         if mark.casefold() not in _TRUTH:
-            findings.fault(
+            findings.error(
                 f"{quote(mark)} for {stock.stock}. Write yes or no.", row=stock.row, column="spawns_once"
             )
         if not stock.spr0 > 0:
             message = (
                 f"{stock.stock} needs a positive spr0: unfished spawners per recruit, as ssb / recruits."
             )
-            findings.fault(message, row=stock.row, column=grid.header[spr0])
+            findings.error(message, row=stock.row, column=grid.header[spr0])
         if np.isnan(stock.m) and not stock.spawns_once:
             message = (
                 f'{stock.stock} needs a positive M, or "yes" under "spawns_once" if it dies after spawning.'
             )
-            findings.fault(message, row=stock.row, column="m")
+            findings.error(message, row=stock.row, column="m")
     columns.finish(["m"] if stocks["m"].notna().any() else [])
     return stocks.loc[~repeated, ["stock", "species", *RANKS[:-1], "m", "spr0", "spawns_once", "row", "age"]]
 
@@ -120,8 +113,10 @@ def _read_mortality(columns: Columns) -> np.ndarray:
     found, mortality = read_values(columns, ["m"]).table, np.full(len(columns.grid.rows), np.nan)
     for case in found[found["at"].duplicated() | (found["bound"] != 0)].itertuples():
         message = "a stock has one M, which is a plain number. Give that of its females."
-        columns.findings.fault(message, row=columns.grid.rows[case.at], column=case.column)
+        columns.findings.error(message, row=columns.grid.rows[case.at], column=case.column)
     if found[["se", "n"]].notna().any(axis=None):
-        columns.findings.note("the model takes each stock's M as exact, so its spread is not used.")
+        columns.findings.note(
+            "column-unused", "the model takes each stock's M as exact, so its spread is not used."
+        )
     mortality[found["at"].to_numpy(dtype=int)] = found["value"]
     return mortality

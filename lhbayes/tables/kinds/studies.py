@@ -18,7 +18,7 @@ from lhbayes.tables.roles import Layout, open_table
 from lhbayes.tables.sexes import settle_sexes
 from lhbayes.tables.units import is_body_length
 from lhbayes.tables.values import doubt_units, read_values
-from lhbayes.traits import TRAITS, Trait
+from lhbayes.traits import TRAITS, LengthType, Trait
 
 
 def read_records(
@@ -28,7 +28,7 @@ def read_records(
     covariates: tuple[str, ...] | None,
     choices: Choices,
     taxonomy: pd.DataFrame | None = None,
-    published_length: str = "TL",
+    published_length: LengthType = LengthType.TL,
 ) -> tuple[Observations, list[Column]]:
     """The records, and how each of the table's columns was used.
 
@@ -47,14 +47,15 @@ def read_records(
     at = values.table["at"].to_numpy(dtype=int)
     species = groups["species" if "species" in levels else levels[-1]]
     found = values.table.assign(row=groups["row"].to_numpy()[at], species=species.to_numpy()[at])
-    found = settle_sexes(found, choices.sex, findings, by_sex=by_sex)
+    found, sex = settle_sexes(found, choices.sex, findings, by_sex=by_sex)
     lengths = found[
         found["trait"].isin([name for name in values.traits if is_body_length(vocabulary.traits[name])])
     ]
     if alone:
-        factors = settle_length_types(lengths, choices.length, choices.other, findings)
+        factors, kinds = settle_length_types(lengths, choices.length, choices.other, findings)
     else:
         factors = convert_lengths(lengths, published_length, choices.other, findings, published_length)
+        kinds = dict.fromkeys(lengths["trait"], published_length)
     found.loc[lengths.index, ["value", "se"]] = lengths[["value", "se"]].mul(factors, axis=0)
     frame = to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
 
@@ -79,9 +80,18 @@ def read_records(
         frame = join_studies(frame, levels, measured)
     doubt_units(frame, findings)
     simulated = bool(frame["source"].str.lower().eq("simulated").any())
-    observations = Observations(frame, levels, tuple(candidates), covariates, findings.origin, "", simulated)
+    observations = Observations(
+        frame,
+        levels,
+        tuple(candidates),
+        covariates,
+        findings.origin,
+        simulated=simulated,
+        length_types=kinds,
+        sex=sex,
+    )
     _note_evidence(observations, columns)
-    return replace(fill_bounds(observations), notes=tuple(dict.fromkeys(findings.notes))), columns.items
+    return replace(fill_bounds(observations), notes=tuple(findings.notes)), columns.items
 
 
 def keep_measured(
@@ -89,30 +99,30 @@ def keep_measured(
 ) -> list[Trait]:
     """The traits that have data. To be fitted ``alone``, a trait needs two different values."""
     kept = []
-    faults = len(findings.faults)
+    faults = len(findings.errors)
     for trait in traits:
         name = trait.name
         seen = frame[name].dropna() if name in frame else ()
         if len(seen):
             kept.append(trait)
             if alone and len(set(seen)) == 1:
-                findings.fault(
+                findings.error(
                     f"{name} has the single value {quote(float(next(iter(seen))))}, so its spread cannot be "
                     "estimated. Add studies, or leave the trait out.",
                     row=frame.loc[frame[name].first_valid_index(), "row"],
                 )
         elif asked and alone and name != "annual_fecundity":
-            findings.fault(
+            findings.error(
                 f"there are no values of {name}. Add a column that holds some, or do not ask for it."
             )
         elif alone or name in frame:
-            findings.note(f"there are no values of {name}, so it was left out.")
-    if not kept and len(findings.faults) == faults and alone:
-        findings.fault(
+            findings.note("column-unused", f"there are no values of {name}, so it was left out.")
+    if not kept and len(findings.errors) == faults and alone:
+        findings.error(
             f"no column holds values of a trait. Head each with its name. {suggest('', list(TRAITS)[:13])}"
         )
     if len(kept) > MAX_TRAITS:
-        findings.fault(
+        findings.error(
             f"{len(kept)} traits are more than the limit of {MAX_TRAITS}. Name those that you need."
         )
     return kept
@@ -120,22 +130,21 @@ def keep_measured(
 
 def _note_evidence(observations: Observations, columns: Columns) -> None:
     for column in columns.of("sd", "lower", "upper"):
-        if column.use.startswith("the "):
-            columns.findings.note(f"was read as {column.use}.", column=column.title)
-    for name in observations.evidence_names:
-        if name.endswith("_bound"):
-            rows = observations.table["row"][observations.table[name].notna()]
-            columns.findings.note(
-                f"{name.removesuffix('_bound')} is a bound, and not a value, in {name_rows(rows)}."
-            )
+        if column.qualifies:
+            columns.findings.note("column-read", f"was read as {column.use}.", column=column.title)
+    for name in observations.trait_names:
+        if f"{name}_bound" in observations.evidence_names:
+            rows = name_rows(observations.table["row"][observations.table[f"{name}_bound"].notna()])
+            columns.findings.note("bounds-read", f"{name} is censored (a bound, and not a value) in {rows}.")
 
 
 def _note_repeats(frame: pd.DataFrame, levels: Sequence[str], traits: list[str], findings: Findings) -> None:
     repeated = frame.duplicated([*levels, "source", *traits]) & frame[traits].notna().any(axis=1)
     if repeated.any():
         findings.note(
-            f"an earlier row's source and values recur in {name_rows(frame['row'][repeated])}. "
-            "Each counts as a record: remove any that is a copy."
+            "repeated-records",
+            f"an earlier row's source and values recur in {name_rows(frame['row'][repeated])}.",
+            "Each counts as a record: remove any that is a copy.",
         )
 
 
