@@ -1,6 +1,7 @@
 """The albacore scenarios of Kell, De Bruyn & Mosqueira: do M and selectivity outweigh steepness?
 
-The paper prints no growth curve. This one is from Boyd (2010, Collect. Vol. Sci. Pap. ICCAT 65:1268).
+The paper prints no growth curve. These von Bertalanffy parameters are from
+Boyd (2010, Collect. Vol. Sci. Pap. ICCAT 65:1268).
 """
 
 from itertools import product

@@ -5,7 +5,7 @@ from lhbayes.figures import plot_forest
 
 fit = lhbayes.impute("tuna", seed=1)
 
-# Read the review before any number. Each warning comes with its meaning and a remedy.
+# Read the convergence diagnostics before any number. Each warning comes with its meaning and a remedy.
 print(fit.diagnose())
 
 maturity = fit.summary(traits=["age_maturity"])

@@ -1,4 +1,4 @@
-"""Add a survey of one tuna stock's maturity to the model of Horswill et al. 2019, and see what it moves.
+"""Add a survey of one tuna stock's maturity to the model of Horswill et al. 2019, and see what changes.
 
 The survey is invented. No study has measured this stock's age at maturity.
 """
