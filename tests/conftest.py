@@ -19,11 +19,11 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """A test is slow if it needs a long fit or the browser, as a fixture or by a fixture's name."""
+    """A test is slow if it needs a long fit, all of FishBase or the browser, as a fixture or by a fixture's name."""
     for item in items:
         parameters = getattr(getattr(item, "callspec", None), "params", {}).values()
         needs = {*item.fixturenames, *(each for each in parameters if isinstance(each, str))}
-        if needs & {"taxonomic_fit", "stock_fit", "tuna_fit", "browser"}:
+        if needs & {"taxonomic_fit", "stock_fit", "tuna_fit", "fishbase", "browser"}:
             item.add_marker(pytest.mark.slow)
 
 

@@ -46,6 +46,7 @@ def desk(tmp_path, monkeypatch, tradeoff_fit):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_commands(page, desk, cli):
     for words in commands(page):
         if " ".join(words).startswith(SLOW) or "mine.npz" in words:
@@ -61,6 +62,10 @@ def test_commands(page, desk, cli):
 
 
 @pytest.mark.parametrize("name", ["imputing", "predicting", "api", "extending", "stepwise"])
+@pytest.mark.slow
+# ArviZ 0.23 doubts the leave-one-out of a few values, as the page says.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto:UserWarning")
+@pytest.mark.filterwarnings("ignore::Warning:arviz")
 def test_snippets(name, desk, real_data):
     snippets = blocks(ROOT / f"docs/{name}.md", "python")
     assert snippets

@@ -1,5 +1,6 @@
 """The evidence sheet: one prediction, with all that a reviewer would ask about it."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from os import PathLike
@@ -263,7 +264,8 @@ class EvidenceSheet:
             for name in by_need(set(ours) & set(theirs) - {"lmax", "t0"})
         ]
         caption = (
-            f"By Erickson & Nadon 2021, whose M is {ESTIMATORS['nadon-ault'].formula}. Lengths here are "
+            f"By Erickson & Nadon 2021, whose M is {_typeset(ESTIMATORS['nadon-ault'].formula)}. Lengths "
+            "here are "
             "total lengths."
         )
         yield Table(caption, ["Trait", "This prediction", "Stepwise"], rows)
@@ -310,6 +312,12 @@ class EvidenceSheet:
 def _change(before: float, after: float, trait: Trait) -> str:
     words = f"{after / before - 1:+z.0%}" if trait.link == "log" else f"{after - before:+z.2f}"
     return words.replace("-", "−") if words.strip("+0.%") else ""
+
+
+def _typeset(formula: str) -> str:
+    symbols = {"max_age": "maximum age", "length_maturity": "length at maturity", "linf": "L∞", "k": "K"}
+    product = re.sub(r"(?<!/) (?!/)", " × ", formula).replace("-", "−")
+    return re.sub(r"[a-z_]+", lambda name: symbols[name[0]], product)
 
 
 def _or_none(value: float) -> str:

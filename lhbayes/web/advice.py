@@ -146,7 +146,7 @@ def export_view(
     with collected() as notes:
         prediction = assumptions.prediction(question, catalogue)
         text = lhbayes.export(prediction, to, **({"curve": curve, **assumptions.fishery()} if shaped else {}))
-    title, ending = EXPORTS[to]
+    notes, (title, ending) = [*prediction.notes, *notes], EXPORTS[to]
     lines = [line for line in text.splitlines() if not line.startswith("# ")]
     if to == "openmse":
         lines[0] = lines[0].partition(',"draw of')[0] + ",draw"

@@ -50,7 +50,7 @@ def traits_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
     return TagList(
         tags.h2(prediction.taxon),
         hint(f"{' › '.join(lineage.values())}. Matched at the rank of {prediction.rank}; for {subject}."),
-        notices(warnings),
+        notices([*prediction.notes, *warnings]),
         _table(columns, prediction),
         hint(
             f"Medians, with 95% credible intervals. Lengths are {LengthType(prediction.length).words}s. "

@@ -23,7 +23,7 @@ def test_every_format_gives_the_numbers_of_the_python_function(cli):
     text, as_csv, as_json = (cli(*options, "--format", form) for form in ("table", "csv", "json"))
     assert (text.code, as_csv.code, as_json.code) == (0, 0, 0)
     assert text.out.startswith(
-        f"{SNAPPER}: the mean of {SNAPPER} (species), with 80% intervals. Lengths are total"
+        f"{SNAPPER}: the mean of {SNAPPER} (species), with 80% credible intervals. Lengths are total"
     )
     expected = lhbayes.predict(SNAPPER, given={"max_age": 48}, of="taxon", seed=3).summary(interval=0.8)
     for table in (read(as_csv), pd.DataFrame(json.loads(as_json.out))):

@@ -181,6 +181,7 @@ def test_an_unusual_product_of_m_and_age_draws_a_warning():
         lhbayes.predict(HAKE, given={"max_age": 25, "m": 0.6})
 
 
+@pytest.mark.slow
 def test_records_that_disagree_with_a_prediction_draw_a_warning(real_data):
     records, atlas = lhbayes.read_table("fishbase").table, shipped_atlas()
     typical = np.exp(np.log(records["k"]).groupby(records["species"]).mean().dropna())

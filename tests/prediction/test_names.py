@@ -187,6 +187,7 @@ def current(real_data):
     return NameMatcher(tree, former=json.loads(json.dumps(labels)))
 
 
+@pytest.mark.slow
 def test_the_labels_hold_the_whole_tree_of_2016(current, fishes):
     def edges(tree):
         return {
@@ -197,6 +198,7 @@ def test_the_labels_hold_the_whole_tree_of_2016(current, fishes):
     assert edges(current.earlier.tree) == edges(fishes.tree)
 
 
+@pytest.mark.slow
 def test_every_name_of_2016_still_matches(current, fishes):
     from lhbayes.datasets.fishbase.taxa import former_taxa, taxa_by_code
 
@@ -265,7 +267,7 @@ def test_a_fish_is_placed_by_the_classification_that_a_tree_follows(current, fis
 
     assert "/".join(placed(fishes.tree)) == lineage
     assert placed(current.tree) == [
-        current.tree.names[node] for node in current.ancestors(current.match(query).node)
+        current.tree.names[node] for node in current.tree.ancestors(current.match(query).node)
     ]
 
 

@@ -95,6 +95,7 @@ def test_one_declared_trait_at_one_level(invent, report):
     assert page.headings[:2] == ["Convergence", "Chains"]
 
 
+@pytest.mark.slow
 def test_many_populations_are_split_over_printable_figures(invent, report):
     page = report(invent({"model": "tradeoff"}, table=studies(162)))
     assert sum(" / p" in row[0] for row in page.rows) == 162

@@ -55,6 +55,7 @@ def test_the_sheet_has_the_predictions_numbers_and_repeats_itself(cli, unfetched
     assert cli(*command).code == 2
 
 
+@pytest.mark.slow
 def test_fishbases_records_are_listed_in_the_sheets_kind_of_length(real_data):
     page = lhbayes.evidence_sheet("Thunnus alalunga", length="FL", draws=200)
     table = lhbayes.read_table("fishbase").table.query("species == 'Thunnus alalunga'").dropna(subset="linf")

@@ -22,7 +22,6 @@ from lhbayes.tables.observations import RANKS
 from lhbayes.traits import LengthType
 
 pytestmark = [
-    pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning"),
     pytest.mark.usefixtures("real_data"),
 ]
 
@@ -58,6 +57,7 @@ def test_scombrids_hold_every_species_and_the_tunas_unchanged():
     assert scombrids[scombrids["species"].isin(tuna["species"])].reset_index(drop=True).equals(tuna)
 
 
+@pytest.mark.slow
 def test_fishlife_gives_back_the_published_records():
     fishlife, published = read_table("fishlife"), published_fit()
     np.testing.assert_allclose(fishlife.linked(), published["Y_ij"].to_numpy(dtype=float), rtol=0, atol=1e-13)
@@ -97,6 +97,7 @@ def test_fishbase_is_a_tree_of_every_taxon(fishbase):
     assert read_table(fishbase, levels=[*RANKS, "stock"]).levels[-1] == "stock"
 
 
+@pytest.mark.slow
 def test_fishbase_has_the_species_of_2021_and_a_successor_for_each_of_2016():
     taxa, names = taxa_by_code(), read_part("taxamatch")
     accepted = names["speccode"][(names["status"].str.lower() == "accepted name") & (names["speccode"] > 0)]
@@ -111,6 +112,7 @@ def test_fishbase_says_its_kind_of_length_to_records_that_join_it(fishbase):
     assert fishbase.length == LengthType.USUAL
 
 
+@pytest.mark.slow
 def test_every_fishbase_value_is_kept_or_counted(fishbase):
     omitted = left_out().groupby(["table", "trait"])["n"].sum()
     kept = fishbase.table.groupby("table")[fishbase.trait_names].count()
@@ -155,6 +157,7 @@ def test_fishbase_maturity_takes_the_middle_of_a_range_and_no_captive_fish(fishb
     assert not raw["comment"].str.contains("captiv|aquarium|-reared", case=False, na=False).any()
 
 
+@pytest.mark.slow
 def test_every_length_at_maturity_beside_a_growth_curve_is_counted_and_has_its_own_sex(fishbase):
     raw, ours = read_part("popgrowth"), fishbase.table.query("table == 'popgrowth'")
     offered = raw["lm"].count() + raw[["lmfemale", "lmmale"]][raw["lm"].isna()].count().sum()
@@ -188,6 +191,7 @@ def test_fishbase_lengths_agree_with_its_own_conversions(fishbase, kind):
     assert error.abs().median() < 0.03
 
 
+@pytest.mark.slow
 def test_study_lengths_only_add_records(fishbase):
     more = load_fishbase(study_lengths=True).table
     assert more["lmax"].count() > fishbase.table["lmax"].count()
