@@ -19,7 +19,7 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """A test is slow if it needs a long fit, all of FishBase or the browser, as a fixture or by a fixture's name."""
+    """A test is slow if it needs a long fit, all of FishBase or the browser."""
     for item in items:
         parameters = getattr(getattr(item, "callspec", None), "params", {}).values()
         needs = {*item.fixturenames, *(each for each in parameters if isinstance(each, str))}
