@@ -174,7 +174,7 @@ def _extension(extension: Extension) -> Finding:
     return Finding(
         "extension", "ok", None,
         f"The model was extended in PyMC, with: {extension}. Priors and records are checked without them.",
-        "A likelihood of your own that conflicts with the records pulls the fit without a warning here.",
+        "A likelihood of your own that conflicts with the records shifts the fit without a warning here.",
         "Compare the fit with one of the model before it was extended.",
     )  # fmt: skip
 
@@ -253,7 +253,7 @@ def _conflict(posterior: xr.Dataset) -> Finding:
     named = ", ".join(f"{name} ({value:+.1f})" for name, value in far.head(6).items())
     return _finding(
         "prior conflict", far.empty, "warning", score.abs().max(),
-        f"The data pull {len(far)} of {len(score)} parameters over {CONFLICT_SDS:g} prior SDs from "
+        f"The data move {len(far)} of {len(score)} parameters over {CONFLICT_SDS:g} prior SDs from "
         "the prior's centre"
         + (f": {named}." if named else "."),
         "There the prior and the data disagree, and the result is a compromise.",

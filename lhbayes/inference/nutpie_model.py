@@ -6,7 +6,6 @@ fill the fields of its compiled model ourselves, and take the second route if th
 
 from collections.abc import Callable
 from dataclasses import fields
-from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -20,6 +19,7 @@ from lhbayes.tree.engine import compile_kernel
 from lhbayes.tree.plan import Floats
 
 _DOUBLES = types.CPointer(types.float64)
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 # Sampling reads none of these, which some versions have.
 _UNREAD = {"shared_data", "shared_var_keys", "expand_func", "reparameterized_names", "_transform_adapt_args"}
 
@@ -28,13 +28,6 @@ def _copy_position(size: int, _: int, position: Any, out: Any, __: Any) -> int:
     for i in range(np.int64(size)):
         out[i] = position[i]
     return 0
-
-
-@cache
-def _store_position() -> Any:
-    return compile_kernel(
-        _copy_position, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-    )
 
 
 def nutpie_model(density: Density, initial_point: Callable[[Any], Floats]) -> Any:
@@ -63,7 +56,7 @@ def _native(density: Density, initial_point: Callable[[Any], Floats]) -> Any:
     size, names = len(density.start), {field.name for field in fields(CompiledPyMCModel)}
     given = {
         "compiled_logp_func": density.tape.function,
-        "compiled_expand_func": _store_position(),
+        "compiled_expand_func": compile_kernel(_copy_position, _EXPAND),
         "initial_point_func": initial_point,
         "user_data": density.tape.header,
         "logp_func": density.tape,

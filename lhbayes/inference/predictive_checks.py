@@ -7,8 +7,7 @@ import xarray as xr
 
 from lhbayes.inference.smoother import Smoother, central_draw, thinned
 from lhbayes.models.design import Design
-from lhbayes.tree.hierarchy import Indices
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
 
 
 class _Precisions:

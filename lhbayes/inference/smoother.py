@@ -7,8 +7,7 @@ import xarray as xr
 
 from lhbayes.models.design import Design
 from lhbayes.tree.engine import Engine
-from lhbayes.tree.hierarchy import Indices
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
 
 
 def flat(posterior: xr.Dataset, name: str) -> Floats:
@@ -61,7 +60,7 @@ class Smoother:
         self._latent = _latent_values(design, posterior)
 
     def parameters(self, index: int) -> tuple[Floats, Floats, Floats, float]:
-        """The engine's mean, covariances, offsets and pull in one draw."""
+        """The engine's mean, covariances, offsets and Ornstein–Uhlenbeck rate in one draw."""
         design, draws = self._design, self._draws
         shared = (
             design.predictors @ draws["effect"][index] if design.terms else np.zeros((0, len(design.traits)))
@@ -103,7 +102,7 @@ class Smoother:
 
 
 def pooled_moments(design: Design, posterior: xr.Dataset, nodes: Indices) -> tuple[Floats, Floats]:
-    """Each node's posterior mean and covariance over the draws, by the law of total covariance."""
+    """Each node's posterior mean and covariance over the draws, by the op of total covariance."""
     # Given a draw, a trait in ``own`` has no variance left, so the draws alone must show its spread.
     indices, n = thinned(posterior, 2000 if design.own else 200), len(design.traits)
     mean, scatter = np.zeros((len(nodes), n)), np.zeros((len(nodes), n, n))

@@ -1,7 +1,6 @@
 """Coordinates in which a posterior is nearly a standard normal, and a density seen through them."""
 
 import math
-from functools import cache
 from typing import Any
 
 import numba
@@ -46,11 +45,6 @@ def _whitened(_: int, position: Any, gradient: Any, value: Any, header: Any) -> 
     return code
 
 
-@cache
-def _compiled() -> Any:
-    return compile_kernel(_whitened, DENSITY)
-
-
 class Whitening:
     """The free variables are ``shift + scale * (root @ position)``, for a symmetric ``root``.
 
@@ -66,11 +60,6 @@ class Whitening:
         return self._shift + self._scale * (positions @ self._root[:-3].astype(float))
 
     def around(self, density: Native) -> Native:
-        n, arrays = len(self._shift), (self._root, self._shift, self._scale)
-        header = [
-            n,
-            *(each.ctypes.data for each in arrays),
-            density.function.address,
-            density.header.ctypes.data,
-        ]
-        return Native(_compiled(), np.array(header), n, n + 1, [self, density])
+        n, arrays = len(self._shift), [each.ctypes.data for each in (self._root, self._shift, self._scale)]
+        header = np.array([n, *arrays, density.function.address, density.header.ctypes.data])
+        return Native(compile_kernel(_whitened, DENSITY), header, n, n + 1, [self, density])

@@ -16,8 +16,8 @@ from lhbayes.settings.priors import TaxonomicPriors
 from lhbayes.settings.spec import OwnTrait, Spec
 from lhbayes.tables.observations import Observations, StockSeries
 from lhbayes.traits import TRAITS, Trait
-from lhbayes.tree.hierarchy import Hierarchy, Indices
-from lhbayes.tree.plan import Floats, Plan
+from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
+from lhbayes.tree.plan import Plan
 from lhbayes.tree.records import EXACT, Records
 
 # Each stock's latent record. Nothing observed can standardise these traits, so each has a fixed centre

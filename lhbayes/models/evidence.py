@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from lhbayes.tables.observations import Observations
 from lhbayes.traits import Trait, link_variance
-from lhbayes.tree.hierarchy import Indices
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def grand_mean(design: Design, priors: Priors, scores: Scores) -> Any:
     return mean
 
 
-def pull_to_root(design: Design, priors: Priors, scores: Scores) -> Any:
+def ornstein_uhlenbeck_rate(design: Design, priors: Priors, scores: Scores) -> Any:
     """The Ornstein–Uhlenbeck rate for each height of the tree, or 0. The model records it as ``pull``."""
     if design.evolution != "ou":
         return 0.0

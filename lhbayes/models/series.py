@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.tables.observations import StockSeries
-from lhbayes.tree.hierarchy import Indices
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +67,6 @@ class Recruitment:
     def given_the_rest(self, values: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of each year's value, given all the other years."""
         residuals = values - self._curve
-        pull = (residuals - self._carry * np.roll(residuals, 1)) / self._sd**2
+        weighted = (residuals - self._carry * np.roll(residuals, 1)) / self._sd**2
         precision = self._sd**-2 + np.roll((self._carry / self._sd) ** 2, -1)
-        return values - (pull - np.roll(self._carry * pull, -1)) / precision, 1 / precision
+        return values - (weighted - np.roll(self._carry * weighted, -1)) / precision, 1 / precision

@@ -14,7 +14,7 @@ from lhbayes.models.design import STOCK_TRAITS, Design
 from lhbayes.models.distributions import BevertonHolt, StockProductivity
 from lhbayes.models.distributions.gaussian_tree import Cells
 from lhbayes.models.distributions.productivity import latent_cells, linked_traits, log_capacity, log_excess
-from lhbayes.models.graph import coordinates, each_of, pull_to_root, record_prior_scores
+from lhbayes.models.graph import coordinates, each_of, ornstein_uhlenbeck_rate, record_prior_scores
 from lhbayes.models.likelihood import observe_records, with_precisions
 from lhbayes.models.paths import Paths
 from lhbayes.models.series import Series
@@ -33,7 +33,10 @@ def build(design: Design, priors: StockRecruitPriors, paths: Paths) -> pm.Model:
 
     with pm.Model(coords=coordinates(design) | {"stock": names, "stock_trait": list(STOCK_TRAITS)}) as model:
         root, covariances, scores = evolution(design, priors, paths, len(STOCK_TRAITS))
-        covariances, pull = with_precisions(design, covariances, scores), pull_to_root(design, priors, scores)
+        covariances, ou_rate = (
+            with_precisions(design, covariances, scores),
+            ornstein_uhlenbeck_rate(design, priors, scores),
+        )
 
         share = pm.Data("log_annual_share", series.log_annual_share)
         powers = pm.Data("capacity_form", np.array(_POWERS[priors.capacity]))
@@ -44,7 +47,7 @@ def build(design: Design, priors: StockRecruitPriors, paths: Paths) -> pm.Model:
             root,
             covariances,
             np.zeros((0, len(design.traits))),
-            pull,
+            ou_rate,
             cells=Cells(design.records, design.stock_cells),
             log_annual_share=share,
             powers=powers,
@@ -61,7 +64,7 @@ def build(design: Design, priors: StockRecruitPriors, paths: Paths) -> pm.Model:
             gaps=pm.Data("series_gaps", series.gaps),
             observed=pm.Data("series", series.values),
         )
-        observe_records(design, root, covariances, pull, scores, stocks=latent_cells(stocks))
+        observe_records(design, root, covariances, ou_rate, scores, stocks=latent_cells(stocks))
 
         pm.Deterministic("log_beta", log_beta + pm.Data("log_unit", series.log_unit), dims="stock")
         capacity = (log_capacity(stocks, share, powers) - mu) / sigma

@@ -20,7 +20,7 @@ from lhbayes.models.graph import (
     each_of,
     grand_mean,
     hold_at_mode,
-    pull_to_root,
+    ornstein_uhlenbeck_rate,
     record_prior_scores,
     variable_name,
 )
@@ -33,8 +33,11 @@ from lhbayes.settings.priors import TaxonomicPriors
 def build(design: Design, priors: TaxonomicPriors, paths: Paths) -> pm.Model:
     with pm.Model(coords=coordinates(design)) as model:
         mean, covariances, scores = evolution(design, priors, paths)
-        covariances, pull = with_precisions(design, covariances, scores), pull_to_root(design, priors, scores)
-        observe_records(design, mean, covariances, pull, scores)
+        covariances, ou_rate = (
+            with_precisions(design, covariances, scores),
+            ornstein_uhlenbeck_rate(design, priors, scores),
+        )
+        observe_records(design, mean, covariances, ou_rate, scores)
         record_prior_scores(scores)
     return model
 

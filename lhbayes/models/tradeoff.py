@@ -18,7 +18,7 @@ from lhbayes.models.graph import (
     coordinates,
     each_of,
     grand_mean,
-    pull_to_root,
+    ornstein_uhlenbeck_rate,
     record_prior_scores,
     variable_name,
 )
@@ -38,8 +38,11 @@ def build(design: Design, priors: TradeoffPriors, paths: Paths) -> pm.Model:
         covariances = pt.concatenate([among_groups, np.eye(len(design.traits))[None] * study_variance])
         root, covariances = paths.apply(mean, covariances, priors.path_sd, scores)
         psi, offsets = _covariate_effects(design, priors, covariances, scores)
-        covariances, pull = with_precisions(design, covariances, scores), pull_to_root(design, priors, scores)
-        observe_records(design, root, covariances, pull, scores, offsets)
+        covariances, ou_rate = (
+            with_precisions(design, covariances, scores),
+            ornstein_uhlenbeck_rate(design, priors, scores),
+        )
+        observe_records(design, root, covariances, ou_rate, scores, offsets)
 
         if design.terms:
             pm.Deterministic("effect", psi * model["scale"], dims=("term", "trait"))

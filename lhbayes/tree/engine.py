@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.bytecode import FunctionIdentity
+from numpy.random import Generator
 
 from lhbayes.tree import layout
 from lhbayes.tree.kernel import downward, mix, unmix, upward
@@ -38,6 +39,7 @@ def source_version(*paths: Path) -> int:
     return int(hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:15], 16)
 
 
+@cache
 def compile_kernel(function: Any, signature: Any) -> Any:
     """A C function, cached on disk where there is a place to write."""
     try:
@@ -62,20 +64,20 @@ def compiled() -> Any:
             scratch[i] = 0.0
         n = plan[layout.N_TRAITS]
         last = n * (1 + n * plan[layout.N_COVARIANCES] + plan[layout.N_OFFSETS])
-        pull = parameters[last] if plan[layout.PULLED] else 0.0
-        mix(plan, floats, parameters, pull, sources)
+        alpha = parameters[last] if plan[layout.REVERTING] else 0.0
+        mix(plan, floats, parameters, alpha, sources)
         value = floats[plan[layout.CONSTANT_AT]]
-        value -= 0.5 * upward(plan, as_rows(floats), pull, sources, state, scratch)
+        value -= 0.5 * upward(plan, as_rows(floats), alpha, sources, state, scratch)
         # Reading the version makes it part of the key under which Numba caches this.
         if not math.isfinite(value) or version < 0:
             return -math.inf
         if task == SCORE:
-            by_pull = downward(plan, as_rows(floats), pull, slopes, state, scratch)
-            by_pull += unmix(plan, floats, pull, sources, slopes, out)
-            if plan[layout.PULLED]:
-                out[last] = by_pull
+            by_alpha = downward(plan, as_rows(floats), alpha, slopes, state, scratch)
+            by_alpha += unmix(plan, floats, alpha, sources, slopes, out)
+            if plan[layout.REVERTING]:
+                out[last] = by_alpha
         else:
-            smooth(plan, floats, pull, sources, as_numbers(state), as_numbers(scratch), out, task == DRAW)
+            smooth(plan, floats, alpha, sources, as_numbers(state), as_numbers(scratch), out, task == DRAW)
         return value
 
     return compile_kernel(tree, SIGNATURE)
@@ -85,7 +87,8 @@ class Engine:
     """Evaluates one plan at many parameter values, reusing its working memory. Use one for each thread.
 
     ``mean`` is the root, ``covariances`` has one matrix for each level then the records' V and any
-    further ones, and ``offsets`` has the rows that the plan refers to. ``pull`` is for a pulled plan.
+    further ones, and ``offsets`` has the rows that the plan refers to. ``ou_rate`` is the
+    Ornstein–Uhlenbeck rate, for a plan that is ``reverting``.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -94,38 +97,32 @@ class Engine:
         self._addresses = [array.ctypes.data for array in (plan.integers, plan.floats, self._memory)]
 
     def score(
-        self, mean: Floats, covariances: Floats, offsets: Floats, pull: float = 0.0
+        self, mean: Floats, covariances: Floats, offsets: Floats, ou_rate: float = 0.0
     ) -> tuple[float, list[Floats]]:
         """The log-likelihood, and its gradient in each argument that the plan takes."""
         ends = np.cumsum([mean.size, covariances.size, self.plan.n_offsets * mean.size])
         out = np.zeros(ends[-1] + 1)
-        value = self._call(SCORE, out, mean, covariances, offsets, pull)
+        value = self._call(SCORE, out, mean, covariances, offsets, ou_rate)
         parts, by_offsets = np.split(out, ends), np.zeros(offsets.shape)
         by_offsets.flat[: len(parts[2])] = parts[2]
         gradients = [parts[0], parts[1].reshape(covariances.shape), by_offsets, parts[3][0]]
-        return value, gradients[: 3 + self.plan.pulled]
+        return value, gradients[: 3 + self.plan.reverting]
 
     def moments(
-        self, mean: Floats, covariances: Floats, offsets: Floats, pull: float = 0.0
+        self, mean: Floats, covariances: Floats, offsets: Floats, ou_rate: float = 0.0
     ) -> tuple[Floats, Floats]:
         """The posterior mean and covariance of each kept node."""
         n = self.plan.n_traits
         out = np.empty((self.plan.n_nodes, n + 1, n))
-        kept = self._kept(self._call(MOMENTS, out, mean, covariances, offsets, pull), out)
+        kept = self._kept(self._call(MOMENTS, out, mean, covariances, offsets, ou_rate), out)
         return mean + kept[:, 0], kept[:, 1:]
 
     def draw(
-        self,
-        mean: Floats,
-        covariances: Floats,
-        offsets: Floats,
-        pull: float = 0.0,
-        *,
-        rng: np.random.Generator,
+        self, mean: Floats, covariances: Floats, offsets: Floats, ou_rate: float = 0.0, *, rng: Generator
     ) -> Floats:
         """One exact joint draw of the kept nodes."""
         out = rng.standard_normal((self.plan.n_nodes, self.plan.n_traits))
-        return mean + self._kept(self._call(DRAW, out, mean, covariances, offsets, pull), out)
+        return mean + self._kept(self._call(DRAW, out, mean, covariances, offsets, ou_rate), out)
 
     def _kept(self, value: float, out: Floats) -> Floats:
         if value == -math.inf:
@@ -133,13 +130,13 @@ class Engine:
         return out[self.plan.position]
 
     def _call(
-        self, task: int, out: Floats, mean: Floats, covariances: Floats, offsets: Floats, pull: float
+        self, task: int, out: Floats, mean: Floats, covariances: Floats, offsets: Floats, ou_rate: float
     ) -> float:
         plan, n = self.plan, self.plan.n_traits
         shapes = (n,), (plan.n_covariances, n, n)
         if (mean.shape, covariances.shape) != shapes or offsets.size < plan.n_offsets * n:
             raise ValueError("the parameters do not have the shapes that the plan was made for")
         used = offsets.ravel()[: plan.n_offsets * n]
-        parameters = np.concatenate([mean, covariances.ravel(), used, [pull]], dtype=float)
+        parameters = np.concatenate([mean, covariances.ravel(), used, [ou_rate]], dtype=float)
         integers, floats, memory = self._addresses
         return self._kernel(task, integers, floats, parameters.ctypes.data, memory, out.ctypes.data)

@@ -8,7 +8,7 @@ covariance of an edge is ever inverted, so one may be singular.
 Downward, the parent has posterior mean μ and covariance V. With r = W(m − μ) and D = WVW − W, the gradient in
 S is (D + rrᵀ) / 2, and that in m is −r. The node's own posterior has mean m − Rr and covariance R + RDR.
 
-Under a pull α, an item on a branch of length t sees e^(−αt) x in place of x, as ``phylogeny`` describes.
+With an Ornstein–Uhlenbeck rate α, an item on a branch of length t sees e^(−αt) x in place of x.
 """
 
 import math
@@ -29,7 +29,7 @@ from lhbayes.tree.simd import (
     skip,
 )
 
-# A strong pull leaves a deep node with next to no precision, whose determinant would underflow. This much is
+# A high rate α leaves a deep node with next to no precision, whose determinant would underflow. This much is
 # added to it, as if by a record at the root with an SD of a million.
 _LEAST_PRECISION = 1e-12
 
@@ -60,11 +60,8 @@ def _multiply(out: Any, left: Any, right: Any, k: int, lower: bool) -> None:
     """out = left · rightᵀ, or its lower triangle. Rows are k + 1 apart, and four sums share each load."""
     short_loops()
     for top in range((k + 1) >> 1):
-        first, second, cell = (
-            left + 2 * top * (k + 1),
-            left + (2 * top + 1) * (k + 1),
-            out + 2 * top * (k + 1),
-        )
+        first, second = left + 2 * top * (k + 1), left + (2 * top + 1) * (k + 1)
+        cell = out + 2 * top * (k + 1)
         for side in range(top + 1 if lower else (k + 1) >> 1):
             third, fourth = right + 2 * side * (k + 1), right + (2 * side + 1) * (k + 1)
             a = b = c = d = every(0.0)
@@ -95,21 +92,21 @@ def _sandwich(matrix: Any, k: int, filling: Any, vector: Any, outer: Any, produc
         product[i] = total
     for i in range(k):
         vector[i] = product[i]
-    _multiply(product, outer, filling, k, False)
-    _multiply(filling, product, outer, k, True)
+    _multiply(product, outer, filling, k, lower=False)
+    _multiply(filling, product, outer, k, lower=True)
 
 
 @routine
-def _decay(numbers: Any, pull: float, scratch: Any) -> Any:
+def _decay(numbers: Any, alpha: float, scratch: Any) -> Any:
     """The share of its parent's traits that each item of a batch sees."""
     lengths, lanes = as_numbers(numbers + LENGTH), as_numbers(scratch)
     for lane in range(LANES):
-        lanes[lane] = math.exp(-pull * lengths[lane])
+        lanes[lane] = math.exp(-alpha * lengths[lane])
     return scratch[0]
 
 
 @routine
-def mix(plan: Any, floats: Any, parameters: Any, pull: float, sources: Any) -> None:
+def mix(plan: Any, floats: Any, parameters: Any, alpha: float, sources: Any) -> None:
     """Fill the sources from the mean, the covariances and the offsets."""
     n, size, covariances = plan[layout.N_TRAITS], triangle(plan[layout.N_TRAITS]), plan[layout.N_COVARIANCES]
     sources[layout.ONE_AT], at = 1.0, SOURCES_AT
@@ -123,8 +120,8 @@ def mix(plan: Any, floats: Any, parameters: Any, pull: float, sources: Any) -> N
     for t in range((plan[layout.IDLE_AT] - plan[layout.TERMS_AT]) >> 1):
         into, part = SOURCES_AT + terms[2 * t] * size, SOURCES_AT + terms[2 * t + 1] * size
         share = coefficients[t]
-        if pull and part == SOURCES_AT:
-            share = math.expm1(-2 * pull * share) / math.expm1(-2 * pull)
+        if alpha and part == SOURCES_AT:
+            share = math.expm1(-2 * alpha * share) / math.expm1(-2 * alpha)
         _add(skip(sources, into), share, skip(sources, part), size)
     centres, offsets = skip(sources, plan[layout.CENTRES_AT]), skip(parameters, n + covariances * n * n)
     for row in range(plan[layout.N_OFFSETS] + 1):
@@ -133,18 +130,18 @@ def mix(plan: Any, floats: Any, parameters: Any, pull: float, sources: Any) -> N
 
 
 @routine
-def unmix(plan: Any, floats: Any, pull: float, sources: Any, slopes: Any, out: Any) -> float:
-    """The reverse, for the gradient. Returns that in the pull, through the branches' variances."""
+def unmix(plan: Any, floats: Any, alpha: float, sources: Any, slopes: Any, out: Any) -> float:
+    """The reverse, for the gradient. Returns that in α, through the branches' variances."""
     n, size, covariances = plan[layout.N_TRAITS], triangle(plan[layout.N_TRAITS]), plan[layout.N_COVARIANCES]
     terms, coefficients = skip(plan, plan[layout.TERMS_AT]), skip(floats, plan[layout.CONSTANT_AT] + 1)
-    by_pull, whole = 0.0, math.expm1(-2 * pull)
+    by_alpha, whole = 0.0, math.expm1(-2 * alpha)
     for t in range((plan[layout.IDLE_AT] - plan[layout.TERMS_AT]) >> 1):
         into, part = SOURCES_AT + terms[2 * t] * size, SOURCES_AT + terms[2 * t + 1] * size
         share = coefficients[t]
-        if pull and part == SOURCES_AT:
-            lost = math.expm1(-2 * pull * share)
+        if alpha and part == SOURCES_AT:
+            lost = math.expm1(-2 * alpha * share)
             slope = 2 * (lost * (whole + 1) / whole - share * (lost + 1)) / whole
-            by_pull += slope * _half_trace(skip(slopes, into), skip(sources, part), n)
+            by_alpha += slope * _half_trace(skip(slopes, into), skip(sources, part), n)
             share = lost / whole
         _add(skip(slopes, part), share, skip(slopes, into), size)
     at = SOURCES_AT
@@ -158,7 +155,7 @@ def unmix(plan: Any, floats: Any, pull: float, sources: Any, slopes: Any, out: A
     for row in range(plan[layout.N_OFFSETS] + 1):
         _add(out, 1.0, skip(centres, row * n), n)
     _add(skip(out, n + covariances * n * n), 1.0, skip(centres, n), plan[layout.N_OFFSETS] * n)
-    return by_pull
+    return by_alpha
 
 
 @routine
@@ -179,7 +176,7 @@ def _add(out: Any, factor: float, values: Any, size: int) -> None:
 
 
 @routine
-def upward(plan: Any, rows: Any, pull: float, sources: Any, state: Any, scratch: Any) -> float:
+def upward(plan: Any, rows: Any, alpha: float, sources: Any, state: Any, scratch: Any) -> float:
     """Twice the negative log-likelihood without its constant, or NaN. Leaves each matrix swept."""
     short_loops()
     flat, lanes = as_numbers(state), as_numbers(scratch)
@@ -192,7 +189,7 @@ def upward(plan: Any, rows: Any, pull: float, sources: Any, state: Any, scratch:
         table, size = skip(as_addresses(skip(plan, plan[layout.ADDRESSES_AT])), batch[3]), triangle(k)
         determinant = every(1.0)
         if batch[1]:
-            for i in range(k if pull else 0):
+            for i in range(k if alpha else 0):
                 own[triangle(i + 1) - 1] += every(_LEAST_PRECISION)
             determinant = sweep(own, k, scratch)
             squares += own[size + k]
@@ -217,7 +214,7 @@ def upward(plan: Any, rows: Any, pull: float, sources: Any, state: Any, scratch:
                 product, logarithm = 1.0, logarithm + math.log(product) + math.log(lanes[lane])
             else:
                 logarithm += counts[lane] * math.log(lanes[lane])
-        decay = _decay(numbers, pull, scratch) if pull else every(1.0)
+        decay = _decay(numbers, alpha, scratch) if alpha else every(1.0)
         squared = -1.0 * decay * decay
         for e in range(size + k):
             scatter(flat, table, size + k + e, (squared if e < size else decay) * message[e])
@@ -229,11 +226,11 @@ def upward(plan: Any, rows: Any, pull: float, sources: Any, state: Any, scratch:
 
 @routine
 def _see_decayed(
-    message: Any, k: int, covariance: Any, mean: Any, numbers: Any, pull: float, scratch: Any
+    message: Any, k: int, covariance: Any, mean: Any, numbers: Any, alpha: float, scratch: Any
 ) -> float:
-    """Decay the parents' posteriors. With those, the gradient in the pull is −t (rᵀμ − trace(WV))."""
+    """Decay the parents' posteriors. With those, the gradient in α is −t (rᵀμ − trace(WV))."""
     short_loops()
-    decay, total, at, out = _decay(numbers, pull, scratch), every(0.0), 0, 0.0
+    decay, total, at, out = _decay(numbers, alpha, scratch), every(0.0), 0, 0.0
     for i in range(k):
         mean[i] = decay * mean[i]
         total += message[triangle(k) + i] * mean[i]
@@ -249,13 +246,13 @@ def _see_decayed(
 
 
 @routine
-def downward(plan: Any, rows: Any, pull: float, slopes: Any, state: Any, scratch: Any) -> float:
-    """Add up the gradient in each source, which for a cell of a covariance is doubled. Returns that in the
-    pull, through the decays."""
+def downward(plan: Any, rows: Any, alpha: float, slopes: Any, state: Any, scratch: Any) -> float:
+    """Add up the gradient in each source, which for a cell of a covariance is doubled. Returns that in α,
+    through the decays."""
     short_loops()
     flat, span = as_numbers(state), (plan[layout.N_TRAITS] + 2) * (plan[layout.N_TRAITS] + 2)
     filling, vector, outer, product = scratch, scratch + span, scratch + 2 * span, scratch + 3 * span
-    state[0], by_pull = 0.0, 0.0
+    state[0], by_alpha = 0.0, 0.0
     for b in range((plan[layout.TERMS_AT] - plan[layout.BATCHES_AT]) // BATCH - 1, -1, -1):
         batch = skip(plan, plan[layout.BATCHES_AT] + BATCH * b)
         k, own, message, numbers = batch[0], state + batch[1], state + batch[2], rows + batch[4]
@@ -266,8 +263,8 @@ def downward(plan: Any, rows: Any, pull: float, slopes: Any, state: Any, scratch
                 filling[i * (k + 1) + j] = filling[j * (k + 1) + i] = gather(flat, table, at + j)
             at += i + 1
             vector[i] = gather(flat, table, 2 * size + k + i)
-        if pull:
-            by_pull += _see_decayed(message, k, filling, vector, numbers, pull, outer)
+        if alpha:
+            by_alpha += _see_decayed(message, k, filling, vector, numbers, alpha, outer)
         _sandwich(message, k, filling, vector, outer, product)
         at = 0
         for i in range(k):
@@ -289,4 +286,4 @@ def downward(plan: Any, rows: Any, pull: float, slopes: Any, state: Any, scratch
                 for j in range(i + 1):
                     own[at + j] = filling[i * (k + 1) + j] - own[at + j]
                 at += i + 1
-    return by_pull
+    return by_alpha

@@ -17,14 +17,14 @@ A plan's integers are the header, and then these sections:
 - addresses, of 32 bits: for each cell of a batch, its source, and then for each its place in the parent.
 
 Its floats are each batch's scales, counts, lengths and values, a constant, the terms' coefficients, and each
-smoothed node's scale and length. Lengths are those of branches, and are 0 unless the plan is pulled.
+smoothed node's scale and length. Lengths are those of branches, and are 0 unless the plan is reverting.
 """
 
 from typing import Any
 
 from numba.extending import register_jitable
 
-N_TRAITS, N_COVARIANCES, N_OFFSETS, CENTRES_AT, N_SOURCES, N_OWN, N_STATE, CONSTANT_AT, PULLED = range(9)
+N_TRAITS, N_COVARIANCES, N_OFFSETS, CENTRES_AT, N_SOURCES, N_OWN, N_STATE, CONSTANT_AT, REVERTING = range(9)
 BATCHES_AT, TERMS_AT, IDLE_AT, SMOOTHED_AT, ADDRESSES_AT, HEADER = range(9, 15)
 SCALE, COUNT, LENGTH, VALUES = range(4)
 BATCH, SMOOTHED = 5, 6

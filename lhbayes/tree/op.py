@@ -12,7 +12,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from lhbayes.tree.engine import BY_ADDRESS, SCORE, SIGNATURE, compiled, source_version
+from lhbayes.tree.engine import BY_ADDRESS, SCORE, SIGNATURE, compile_kernel, compiled, source_version
 from lhbayes.tree.plan import Plan
 
 FORWARD, BACKWARD = 0, 1
@@ -21,17 +21,18 @@ FORWARD, BACKWARD = 0, 1
 class Kernel(Op):
     """(integers, data, parameters) → (value, out), all flat, by a C function with the kernels' signature.
 
-    The function gets ``room`` doubles to work in, and ``size`` zeros to write to. Unless a subclass says
-    otherwise, those are the gradient of the value in the parameters.
+    A subclass's ``function`` gets ``room`` doubles to work in, and ``size`` zeros to write to. Unless the
+    subclass says otherwise, those are the gradient of the value in the parameters.
     """
 
     __props__: tuple[str, ...] = ("task", "size", "room")
+    function: Any
 
     def __init__(self, task: int = 0, size: int | None = None, room: int = 0) -> None:
         self.task, self.size, self.room = task, size, room
 
     def compiled(self) -> Any:
-        raise NotImplementedError
+        return compile_kernel(self.function, SIGNATURE)
 
     def make_node(self, integers: Any, data: Any, parameters: Any) -> Apply:
         inputs = [pt.as_tensor(integers).astype("int64")]
@@ -104,12 +105,16 @@ class TreeLikelihood(Kernel):
 
 
 def tree_likelihood(
-    plan: Plan, mean: Any, covariances: Any, offsets: Any, pull: Any = 0.0, arrays: Any = None
+    plan: Plan, mean: Any, covariances: Any, offsets: Any, ou_rate: Any = 0.0, arrays: Any = None
 ) -> Any:
     """The parameters are as for ``Engine``. ``arrays`` are tensors that hold the plan's own two."""
     n, parts = plan.n_traits, [pt.as_tensor(each) for each in (mean, covariances, offsets)]
     parts[2] = parts[2][: plan.n_offsets]
     shapes = (n,), (plan.n_covariances, n, n), (plan.n_offsets, n)
     flat = [pt.specify_shape(part, shape).ravel() for part, shape in zip(parts, shapes, strict=True)]
-    parameters = pt.concatenate(flat[: 3 if plan.n_offsets else 2] + [pt.as_tensor(pull)[None]] * plan.pulled)
+    if not plan.n_offsets:
+        del flat[2]
+    if plan.reverting:
+        flat.append(pt.as_tensor(ou_rate)[None])
+    parameters = pt.concatenate(flat)
     return TreeLikelihood(SCORE, None, plan.room)(*(arrays or (plan.integers, plan.floats)), parameters)[0]

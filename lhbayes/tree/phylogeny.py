@@ -1,9 +1,9 @@
 """A rooted tree with branch lengths, of any depth.
 
 Along a branch of length t, a trait keeps the share e^(−αt) of its distance from the root, and gains a
-variance in proportion to 1 − e^(−2αt). That is the Ornstein–Uhlenbeck process, whose ``pull`` is α. Without
-a pull it is Brownian motion. Either way, lengths are taken in units of the tree's height, and a branch of
-that length gains a variance of 1.
+variance in proportion to 1 − e^(−2αt). That is the Ornstein–Uhlenbeck process, whose rate α is ``ou_rate``.
+At a rate of 0 it is Brownian motion. Either way, lengths are taken in units of the tree's height, and a
+branch of that length gains a variance of 1.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,9 @@ Floats = NDArray[np.float64]
 class Phylogeny:
     """Node 0 is the root, with a parent of -1 and a length of 0, and a parent comes before its children.
 
-    A tip's name is its own, and any other node's may be empty. ``placement`` says how a tip got there.
-    ``measured`` are the tips with data, if those are not all.
+    A tip's name is its own, and any other node's may be empty. ``measured`` are the tips with data, if those
+    are not all. ``placement`` says how a tip got there, in words that saved fits hold: "tip", "tip NAME" for
+    one that the tree has under another name, or "attached to RANK NAME" for one that was grafted on.
     """
 
     parent: Indices
@@ -38,6 +39,11 @@ class Phylogeny:
     @cached_property
     def is_tip(self) -> NDArray[np.bool_]:
         return np.bincount(self.parent[1:], minlength=len(self)) == 0
+
+    @cached_property
+    def attached(self) -> NDArray[np.bool_]:
+        """Whether each node was grafted on among its relatives."""
+        return np.array([words.partition(" ")[0] == "attached" for words in self.placement])
 
     @cached_property
     def tips(self) -> dict[str, int]:
@@ -60,24 +66,24 @@ class Phylogeny:
                 return float(height)
         return float(self.time[self.is_tip].mean())
 
-    def variance(self, pull: float = 0.0) -> Floats:
+    def variance(self, ou_rate: float = 0.0) -> Floats:
         """What each branch adds."""
         length = self.length / self.height
-        return np.expm1(-2 * pull * length) / np.expm1(-2 * pull) if pull else length
+        return np.expm1(-2 * ou_rate * length) / np.expm1(-2 * ou_rate) if ou_rate else length
 
-    def descend(self, steps: NDArray, pull: float = 0.0) -> Floats:
+    def descend(self, steps: NDArray, ou_rate: float = 0.0) -> Floats:
         """For each node, its own step and what is left of all its ancestors'."""
-        return self._solve(steps, pull, "N")
+        return self._solve(steps, ou_rate, "N")
 
-    def ascend(self, values: NDArray, pull: float = 0.0) -> Floats:
+    def ascend(self, values: NDArray, ou_rate: float = 0.0) -> Floats:
         """The transpose: each node's value, and what is left of all those below it."""
-        return self._solve(values, pull, "T")
+        return self._solve(values, ou_rate, "T")
 
-    def _solve(self, values: NDArray, pull: float, direction: str) -> Floats:
+    def _solve(self, values: NDArray, ou_rate: float, direction: str) -> Floats:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        kept = np.exp(-pull * self.length[1:] / self.height) if pull else np.ones(len(self) - 1)
+        kept = np.exp(-ou_rate * self.length[1:] / self.height) if ou_rate else np.ones(len(self) - 1)
         inherited = sparse.csc_array((kept, (np.arange(1, len(self)), self.parent[1:])), (len(self),) * 2)
         system = sparse.eye_array(len(self), format="csc") - inherited
         return splu(system, "NATURAL", diag_pivot_thresh=0).solve(np.asarray(values, dtype=float), direction)

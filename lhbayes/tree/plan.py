@@ -1,7 +1,7 @@
 """Lay a reduced tree out for the kernel: batches of like items, and tables of the addresses that they touch.
 
 An *item* is a record or a node. It takes only the traits that are seen at it or below it, since the others
-integrate out. Items that do not depend on each other share a batch, one in each vector lane.
+are marginalised. Items that do not depend on each other share a batch, one in each vector lane.
 """
 
 from dataclasses import dataclass
@@ -9,20 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lhbayes.tree import layout
 from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
-from lhbayes.tree.layout import (
-    BATCH,
-    COUNT,
-    HEADER,
-    LENGTH,
-    ONE_AT,
-    SCALE,
-    SOURCES_AT,
-    VALUES,
-    ZERO_AT,
-    cells,
-    triangle,
-)
+from lhbayes.tree.layout import ONE_AT, SOURCES_AT, ZERO_AT, cells, triangle
 from lhbayes.tree.reduction import NOWHERE, Observed, Reduced, label_rows, reduce_tree
 from lhbayes.tree.simd import LANES
 
@@ -33,7 +22,7 @@ class Plan:
 
     Smoothing gives ``n_nodes`` nodes, and ``position`` has the place among them of each one that was kept.
     ``operations`` counts the additions and multiplications of a gradient, without those of idle lanes.
-    A ``pulled`` plan takes one more parameter, the pull along the phylogeny.
+    A ``reverting`` plan takes one more parameter, the Ornstein–Uhlenbeck rate along the phylogeny.
     """
 
     integers: Indices
@@ -45,7 +34,7 @@ class Plan:
     n_nodes: int
     position: Indices
     operations: int
-    pulled: bool
+    reverting: bool
 
 
 def make_plan(
@@ -56,7 +45,7 @@ def make_plan(
     weight: Floats | None = None,
     further: Floats | None = None,
     keep: Indices | None = None,
-    pulled: bool = False,
+    reverting: bool = False,
 ) -> Plan:
     """Plan for ``values`` (records by traits, NaN for a gap), with record i ~ N(leaf + offset, V / weight).
 
@@ -79,15 +68,15 @@ def make_plan(
         keep = (keep + len(above)) % len(parent)
     records = Observed(leaf, offset, weight, np.ones(size), seen, noise, np.where(seen, values, 0.0))
     edge = np.eye(noise.shape[1])[level] * length[:, None]
-    tree = reduce_tree(parent, level, edge, records[seen.any(axis=1)], keep, pulled)
-    return _Layout(tree, int(offset.max(initial=-1)) + 1, pulled).plan(keep)
+    tree = reduce_tree(parent, level, edge, records[seen.any(axis=1)], keep, reverting)
+    return _Layout(tree, int(offset.max(initial=-1)) + 1, reverting).plan(keep)
 
 
 class _Layout:
     """Items are the records and then the living nodes, each after its children. The root follows them."""
 
-    def __init__(self, tree: Reduced, n_offsets: int, pulled: bool) -> None:
-        self.tree, self.n_offsets, self.pulled, records = tree, n_offsets, pulled, tree.records
+    def __init__(self, tree: Reduced, n_offsets: int, reverting: bool) -> None:
+        self.tree, self.n_offsets, self.reverting, records = tree, n_offsets, reverting, tree.records
         self.n, self.n_records = records.mask.shape[1], len(records.node)
         nodes = _children_first(tree.parent, tree.alive)
         self.root = self.n_records + len(nodes)
@@ -99,8 +88,8 @@ class _Layout:
         self.k = self.mask.sum(axis=1)
 
         noise = np.vstack([records.noise / records.weight[:, None], tree.edge[nodes]])
-        # Under a pull, the kernel works a branch's variance out from its length, so that is left unscaled.
-        self.length = noise[:, 0] * pulled
+        # Under Ornstein–Uhlenbeck the kernel needs a branch's length itself, so that is left unscaled.
+        self.length = noise[:, 0] * reverting
         self.scale = np.where(self.length > 0, 1, noise.max(axis=1))
         pure = np.eye(noise.shape[1])
         rows = np.vstack([pure, noise / np.where(self.scale, self.scale, 1)[:, None]])
@@ -144,7 +133,7 @@ class _Layout:
         self.n_own = 1 + int(size @ of_nodes)
         self.message_at = self.n_own + _starts(size)
         self.table_at = _starts(2 * (size - 1) * LANES)
-        rows = VALUES + self.width * ~of_nodes
+        rows = layout.VALUES + self.width * ~of_nodes
         self.floats_at, self.n_floats, self.n_state = _starts(rows), rows.sum(), self.n_own + int(size.sum())
 
     def _tables(self) -> tuple[Indices, Floats, Indices]:
@@ -157,13 +146,13 @@ class _Layout:
             padding = [(0, self.root + 1 - len(values)), *[(0, 0)] * (values.ndim - 1)]
             return np.pad(values, padding, constant_values=fill)
 
-        mask, parent = by_item(self.mask, False), by_item(self.parent, self.root)
+        mask, parent = by_item(self.mask, fill=False), by_item(self.parent, self.root)
         traits, rank = np.argsort(~mask, axis=1, kind="stable"), np.cumsum(mask, axis=1) - 1
         centre = by_item(np.where(records.node == NOWHERE, -1, records.offset + 1), -1)
         mixture, k, value = by_item(self.mixture, 0), by_item(self.k, 0), by_item(records.value, 0)
-        floats[self.floats_at + SCALE] = by_item(self.scale, 1)[self.members]
-        floats[self.floats_at + COUNT] = by_item(records.count, 1)[self.members]
-        floats[self.floats_at + LENGTH] = by_item(self.length, 0)[self.members]
+        floats[self.floats_at + layout.SCALE] = by_item(self.scale, 1)[self.members]
+        floats[self.floats_at + layout.COUNT] = by_item(records.count, 1)[self.members]
+        floats[self.floats_at + layout.LENGTH] = by_item(self.length, 0)[self.members]
         for width in np.unique(self.width):
             batches = np.flatnonzero(self.width == width)
             # Batches by cells by lanes. A matrix's last row is its vector, whose corner has no address.
@@ -186,7 +175,7 @@ class _Layout:
             own = (self.own_at[batches, None, None] + np.arange(len(row))[:, None]) * LANES + np.arange(LANES)
             idle.append(own[~real & (row == column) & of_nodes[:, None, None]])
             seen = value[item, j[:, -width:]][~of_nodes]
-            floats[self.floats_at[batches][~of_nodes, None] + VALUES + np.arange(width)] = seen
+            floats[self.floats_at[batches][~of_nodes, None] + layout.VALUES + np.arange(width)] = seen
         return table.view(np.int64), floats.ravel(), np.concatenate(idle)
 
     def _smoothed(self, keep: Indices) -> tuple[Indices, Floats, Indices]:
@@ -203,14 +192,8 @@ class _Layout:
             np.append(at, 0)[batch] * LANES + self.lane[items] for at in (self.message_at, self.own_at)
         )
         bits = self.mask[items] @ (1 << np.arange(self.n))
-        columns = (
-            place[self.parent[items]],
-            self.mixture[items],
-            bits,
-            message,
-            np.append(self.width, 0)[batch],
-            own,
-        )
+        width = np.append(self.width, 0)[batch]
+        columns = place[self.parent[items]], self.mixture[items], bits, message, width, own
         floats = np.column_stack([self.scale[items], self.length[items]])
         return np.column_stack(columns).ravel(), floats, place[self.item_of[keep]]
 
@@ -223,8 +206,9 @@ class _Layout:
         n_sources = -(-(self.centres_at + (self.n_offsets + 1) * self.n) // LANES) * LANES
         sections = [batches.ravel(), terms, idle, smoothed, table]
         header = [self.n, self.n_covariances, self.n_offsets, self.centres_at, n_sources, self.n_own]
-        header += [self.n_state, len(rows), self.pulled, *(HEADER + np.cumsum([0, *map(len, sections[:-1])]))]
-        assert (len(header), batches.shape[1]) == (HEADER, BATCH)
+        starts = layout.HEADER + np.cumsum([0, *map(len, sections[:-1])])
+        header += [self.n_state, len(rows), self.reverting, *starts]
+        assert (len(header), batches.shape[1]) == (layout.HEADER, layout.BATCH)
         k = self.k.astype(float)
         return Plan(
             np.concatenate([header, *sections]).astype(np.int64),
@@ -236,7 +220,7 @@ class _Layout:
             len(scales),
             position,
             int(((1 + self.is_node) * (4 * k**3 + 10 * k**2)).sum()),
-            self.pulled,
+            self.reverting,
         )
 
 

@@ -1,9 +1,9 @@
 """Records in a tree, whose values are each known, unseen, or latent.
 
-A latent value is one that a sampler moves and the tree scores. It may share its record, and so its error,
-with known values. With a limit on it, it is a censored value. Alone in a record with next to no error, it is
-a node's own trait. The plan holds it as 0, and its record gets a row of offsets from which it is subtracted,
-so that the kernel's gradient in the offsets is the gradient in the latent values.
+A latent value is one that is sampled, and that the tree scores. It may share its record, and so its
+error, with known values. With a limit on it, it is a censored value. Alone in a record with next to no error,
+it is a node's own trait. The plan holds it as 0, and its record gets a row of offsets from which it is
+subtracted, so that the kernel's gradient in the offsets is the gradient in the latent values.
 """
 
 from dataclasses import dataclass, replace
@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.tree.hierarchy import Hierarchy, Indices
-from lhbayes.tree.plan import Floats, Plan, make_plan
+from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
+from lhbayes.tree.plan import Plan, make_plan
 
 # The weight of a record that stands for a node's own trait: its error is a thousandth of a record's SD.
 EXACT = 1e6
@@ -25,7 +25,7 @@ class Records:
 
     Any covariances after V add to it, in the multiples that each record has in ``further``.
     A *cell* is one trait of one record, numbered ``record * n_traits + trait``. If the phylogeny is
-    ``pulled``, its nodes are drawn back towards the root.
+    ``reverting``, its nodes revert towards the root by an Ornstein–Uhlenbeck process.
     """
 
     hierarchy: Hierarchy
@@ -34,7 +34,7 @@ class Records:
     offset: Indices
     weight: Floats
     further: Floats
-    pulled: bool = False
+    reverting: bool = False
 
     def with_exact(self, node: int, offset: int = -1, weight: float = EXACT) -> "Records":
         """These records and a last one, whose cells are that node's own traits plus the offset."""
@@ -61,7 +61,7 @@ class Records:
             weight=self.weight,
             further=self.further,
             keep=keep,
-            pulled=self.pulled,
+            reverting=self.reverting,
         )
 
     def offsets(self, shared: Any, latent: Indices, values: Any, library: Any = np) -> Any:
@@ -83,13 +83,15 @@ class Records:
         padded = library.concatenate([np.zeros(self.n_traits), offsets.ravel()])
         return root[trait] + padded[(self.offset[record] + 1) * self.n_traits + trait]
 
-    def deviations(self, covariances: Floats, rng: np.random.Generator, pull: float = 0.0) -> Floats:
+    def deviations(self, covariances: Floats, rng: np.random.Generator, ou_rate: float = 0.0) -> Floats:
         """One draw of every record about its prior mean: records by traits."""
         tree = self.hierarchy
         steps = rng.standard_normal((len(tree), self.n_traits))
         if (above := tree.phylogeny) is not None:
-            branches = rng.standard_normal((len(above), self.n_traits)) * above.variance(pull)[:, None] ** 0.5
-            steps[tree.nodes_at(0)] = above.descend(branches, pull)[tree.tip]
+            branches = (
+                rng.standard_normal((len(above), self.n_traits)) * above.variance(ou_rate)[:, None] ** 0.5
+            )
+            steps[tree.nodes_at(0)] = above.descend(branches, ou_rate)[tree.tip]
         return self._descend(steps, _roots(covariances)) + self.draw_errors(covariances, rng)
 
     def draw_errors(self, covariances: Floats, rng: np.random.Generator) -> Floats:
@@ -98,7 +100,7 @@ class Records:
         normals = rng.standard_normal((*shares.shape[:2], self.n_traits))
         return (shares * normals @ _roots(covariances[-len(shares) :])).sum(axis=0)
 
-    def covariance_times(self, covariances: Floats, table: Floats, pull: float = 0.0) -> Floats:
+    def covariance_times(self, covariances: Floats, table: Floats, ou_rate: float = 0.0) -> Floats:
         """The covariance of all the cells, times a vector that is laid out as records by traits."""
         tree = self.hierarchy
         below = np.zeros((len(tree), self.n_traits))
@@ -109,8 +111,8 @@ class Records:
         if (above := tree.phylogeny) is not None:
             at_tips = np.zeros((len(above), self.n_traits))
             at_tips[tree.tip] = below[tree.nodes_at(0)]
-            branches = above.ascend(at_tips, pull) * above.variance(pull)[:, None]
-            below[tree.nodes_at(0)] = above.descend(branches, pull)[tree.tip]
+            branches = above.ascend(at_tips, ou_rate) * above.variance(ou_rate)[:, None]
+            below[tree.nodes_at(0)] = above.descend(branches, ou_rate)[tree.tip]
         shares = self._shares.T[..., None]
         return self._descend(below, covariances) + (shares * table @ covariances[-len(shares) :]).sum(axis=0)
 

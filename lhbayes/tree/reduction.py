@@ -48,11 +48,11 @@ class Reduced:
 
 
 def reduce_tree(
-    parent: Indices, level: Indices, edge: Floats, records: Observed, keep: Indices, pulled: bool = False
+    parent: Indices, level: Indices, edge: Floats, records: Observed, keep: Indices, reverting: bool = False
 ) -> Reduced:
     """A parent comes before its children. Nodes in ``keep`` survive.
 
-    In a ``pulled`` tree, a multiple of the first covariance is a branch's length, which no merger may share.
+    If ``reverting``, a multiple of the first covariance is a branch's length, which no merger may share.
     """
     size, edge = len(parent), edge.copy()
     # One slot more than the nodes, so that the root's index of -1 has a place.
@@ -71,7 +71,7 @@ def reduce_tree(
         above[node] = above[above[node]]
     parent = np.array(above, dtype=np.int64)
 
-    merger = _Merger(-0.5 * np.log(2 * np.pi) * records.mask.sum(), pulled)
+    merger = _Merger(-0.5 * np.log(2 * np.pi) * records.mask.sum(), reverting)
     for each in reversed(range(level.max(initial=0) + 1)):
         records = merger.merge(records)
         members = np.concatenate([records.node, parent[alive]]) % (size + 1)
@@ -94,12 +94,12 @@ def label_rows(rows: Floats) -> tuple[Indices, Indices]:
 
 
 class _Merger:
-    def __init__(self, constant: float, pulled: bool) -> None:
-        self.constant, self._pulled = constant, pulled
+    def __init__(self, constant: float, reverting: bool) -> None:
+        self.constant, self._reverting = constant, reverting
         self._residuals: list[Observed] = []
 
     def merge(self, records: Observed) -> Observed:
-        apart = np.cumsum(branch := (records.noise[:, 0] > 0) & self._pulled) * branch
+        apart = np.cumsum(branch := (records.noise[:, 0] > 0) & self._reverting) * branch
         label, first = label_rows(
             np.column_stack([records.node, records.offset, records.mask, records.noise, apart])
         )

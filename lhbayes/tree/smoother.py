@@ -1,7 +1,7 @@
 """The posterior of whole nodes, with all their traits, once the upward pass has been made.
 
 A node's message is on its traits A. With K = S[:, A] W, the node given its parent x is normal, with mean
-x + K(m − x[A]) and covariance S − K S[A, :]. Under a pull, x is what is left of the parent.
+x + K(m − x[A]) and covariance S − K S[A, :]. Under Ornstein–Uhlenbeck, x is the parent's times e^(−αt).
 """
 
 import math
@@ -24,12 +24,8 @@ def _subtract(out: Any, n: int, k: int, left: Any, right: Any) -> None:
 @routine
 def _condition(node: Any, n: int, noise: Any, scale: float, state: Any, scratch: Any, traits: Any) -> int:
     """Write the covariance, the mean for a parent at zero, Kᵀ and the traits A. Returns their number."""
-    covariance, mean, gain, rows = (
-        scratch,
-        skip(scratch, n * n),
-        skip(scratch, n * n + n),
-        skip(scratch, 3 * n * n),
-    )
+    covariance, mean = scratch, skip(scratch, n * n)
+    gain, rows = skip(scratch, n * n + n), skip(scratch, 3 * n * n)
     message, k = skip(state, node[3]), 0
     for i in range(n):
         mean[i] = 0.0
@@ -61,30 +57,25 @@ def _condition(node: Any, n: int, noise: Any, scale: float, state: Any, scratch:
 
 @routine
 def smooth(
-    plan: Any, floats: Any, pull: float, sources: Any, state: Any, scratch: Any, out: Any, draw: bool
+    plan: Any, floats: Any, alpha: float, sources: Any, state: Any, scratch: Any, out: Any, draw: bool
 ) -> None:
     """Write each node's mean and covariance to ``out``, or turn the standard normals there into a draw.
 
     Both are about the root.
     """
     n, nodes = plan[layout.N_TRAITS], skip(plan, plan[layout.SMOOTHED_AT])
-    scales = skip(
-        floats, plan[layout.CONSTANT_AT] + 1 + ((plan[layout.IDLE_AT] - plan[layout.TERMS_AT]) >> 1)
-    )
+    n_terms = (plan[layout.IDLE_AT] - plan[layout.TERMS_AT]) >> 1
+    scales = skip(floats, plan[layout.CONSTANT_AT] + 1 + n_terms)
     covariance, mean, gain = scratch, skip(scratch, n * n), skip(scratch, n * n + n)
-    rows, carried, traits = (
-        skip(scratch, 3 * n * n),
-        skip(scratch, 4 * n * n),
-        as_addresses(skip(scratch, 5 * n * n)),
-    )
+    rows, carried = skip(scratch, 3 * n * n), skip(scratch, 4 * n * n)
+    traits = as_addresses(skip(scratch, 5 * n * n))
     size = n if draw else n * (n + 1)
     for g in range((plan[layout.ADDRESSES_AT] - plan[layout.SMOOTHED_AT]) // SMOOTHED):
         node = skip(nodes, SMOOTHED * g)
         own, parent = skip(out, g * size), skip(out, node[0] * size)
-        k = _condition(
-            node, n, skip(sources, SOURCES_AT + node[1] * triangle(n)), scales[2 * g], state, scratch, traits
-        )
-        decay = math.exp(-pull * scales[2 * g + 1]) if pull else 1.0
+        noise = skip(sources, SOURCES_AT + node[1] * triangle(n))
+        k = _condition(node, n, noise, scales[2 * g], state, scratch, traits)
+        decay = math.exp(-alpha * scales[2 * g + 1]) if alpha else 1.0
         for j in range(n if node[0] >= 0 else 0):
             mean[j] += decay * parent[j]
             for a in range(k):

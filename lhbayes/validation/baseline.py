@@ -5,8 +5,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.tree.hierarchy import Hierarchy, Indices
-from lhbayes.tree.phylogeny import Floats, Phylogeny
+from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
+from lhbayes.tree.phylogeny import Phylogeny
 
 _FEWEST_ERRORS = 3
 

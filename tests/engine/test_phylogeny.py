@@ -28,7 +28,7 @@ class Problem:
     seed: int
     n: int
     size: int
-    pull: float
+    ou_rate: float
 
     def __post_init__(self):
         rng, n = np.random.default_rng(self.seed), self.n
@@ -47,13 +47,18 @@ class Problem:
         self.offset, self.weight = rng.integers(-1, 2, count), rng.choice([1, 1, 0.5], count)
         factors = rng.normal(size=(4, n, n + 2)) / n**0.5
         self.parameters = [rng.normal(size=n), factors @ factors.mT, rng.normal(size=(2, n))]
-        self.parameters += [np.array(self.pull)] * bool(self.pull)
+        self.parameters += [np.array(self.ou_rate)] * bool(self.ou_rate)
 
     def engine(self, keep=None):
-        options = {"offset": self.offset, "weight": self.weight, "keep": keep, "pulled": bool(self.pull)}
+        options = {
+            "offset": self.offset,
+            "weight": self.weight,
+            "keep": keep,
+            "reverting": bool(self.ou_rate),
+        }
         return Engine(make_plan(self.tree, self.values, **options))
 
-    def among_nodes(self, covariances, pull=0.0):
+    def among_nodes(self, covariances, ou_rate=0.0):
         """Hansen's (1997) covariance, from the time that two nodes share and the times that they do not."""
         above, tree = self.above, self.tree
         below = np.eye(len(above))
@@ -61,9 +66,11 @@ class Problem:
             below[node] += below[above.parent[node]]
         time = below @ above.length
         shared = below * above.length @ below.T / time[above.is_tip].mean()
-        if pull:
+        if ou_rate:
             apart = np.add.outer(np.diag(shared), np.diag(shared)) - 2 * shared
-            shared = np.exp(-pull * apart) * (1 - np.exp(-2 * pull * shared)) / (1 - np.exp(-2 * pull))
+            shared = (
+                np.exp(-ou_rate * apart) * (1 - np.exp(-2 * ou_rate * shared)) / (1 - np.exp(-2 * ou_rate))
+            )
         lines = [tree.lineage(node) for node in range(len(tree))]
         at = [*(tree.tip[line[0]] for line in lines), *range(len(above))]
         whole = np.kron(shared[np.ix_(at, at)], covariances[0])
@@ -72,9 +79,9 @@ class Problem:
             whole += np.kron((own[:, None] == own) & (own >= 0), covariances[level])
         return whole
 
-    def dense(self, mean, covariances, offsets, pull=0.0):
+    def dense(self, mean, covariances, offsets, ou_rate=0.0):
         """The values' residuals and covariance, their covariance with the nodes, and the nodes' own."""
-        nodes, seen = self.among_nodes(covariances, pull), ~np.isnan(self.values).ravel()
+        nodes, seen = self.among_nodes(covariances, ou_rate), ~np.isnan(self.values).ravel()
         cells = (self.tree.leaf[:, None] * self.n + np.arange(self.n)).ravel()
         whole = nodes[np.ix_(cells, cells)] + np.kron(np.diag(1 / self.weight), covariances[-1])
         residual = self.values - mean - np.vstack([offsets, 0 * mean])[self.offset]
@@ -90,7 +97,7 @@ problems = st.builds(
     seed=st.integers(0, 1000),
     n=st.sampled_from([1, 2, 3, 5]),
     size=st.integers(2, 40),
-    pull=st.sampled_from([0, 0, 0.01, 1.3, 8, 200]),
+    ou_rate=st.sampled_from([0, 0, 0.01, 1.3, 8, 200]),
 )
 
 
@@ -123,20 +130,20 @@ def test_groups_and_ancestors_have_the_dense_posterior(problem, every):
     np.testing.assert_allclose(covariances, joint[keep, :, keep], atol=1e-8)
 
 
-@pytest.mark.parametrize("pull", [0, 1.3])
-def test_prior_draws_and_products_have_the_dense_covariance(pull):
-    problem, rng = Problem(4, 2, 12, pull), np.random.default_rng(1)
+@pytest.mark.parametrize("ou_rate", [0, 1.3])
+def test_prior_draws_and_products_have_the_dense_covariance(ou_rate):
+    problem, rng = Problem(4, 2, 12, ou_rate), np.random.default_rng(1)
     tree, covariances, count = problem.tree, problem.parameters[1], len(problem.values)
-    records = Records(tree, 2, tree.leaf, problem.offset, problem.weight, np.zeros((count, 0)), bool(pull))
+    records = Records(tree, 2, tree.leaf, problem.offset, problem.weight, np.zeros((count, 0)), bool(ou_rate))
     _, whole, *_ = problem.dense(*problem.parameters)
-    product = records.covariance_times(covariances, problem.values, pull)
+    product = records.covariance_times(covariances, problem.values, ou_rate)
     np.testing.assert_allclose(product.ravel(), whole @ problem.values.ravel())
-    draws = np.array([records.deviations(covariances, rng, pull).ravel() for _ in range(2000)])
+    draws = np.array([records.deviations(covariances, rng, ou_rate).ravel() for _ in range(2000)])
     white = np.linalg.solve(np.linalg.cholesky(whole), draws.T)
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 5.5 / np.sqrt(len(draws))
 
 
-def test_joint_draws_under_a_pull_have_the_dense_posterior():
+def test_joint_draws_under_ornstein_uhlenbeck_have_the_dense_posterior():
     problem, rng = Problem(4, 2, 12, 1.3), np.random.default_rng(1)
     keep = problem.tree.nodes_at(-1)
     engine, cells = problem.engine(keep), (2 * keep[:, None] + np.arange(2)).ravel()

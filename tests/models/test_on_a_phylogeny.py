@@ -125,7 +125,7 @@ def test_validation_beats_the_sister_clade_where_there_is_little_signal(world):
     assert rmse["model"]["k"] < rmse["relatives"]["k"] < np.log(table["k"]).std()
 
 
-def test_a_survey_of_one_tip_moves_its_relatives_under_a_pull_and_a_path(world):
+def test_a_survey_of_one_tip_moves_its_relatives_under_ornstein_uhlenbeck_and_a_path(world):
     import pymc as pm
 
     path, shared, table = world

@@ -34,9 +34,8 @@ from lhbayes.inference.tape.machine import (
 from lhbayes.inference.tape.recorder import ONE, ZERO, Recorder
 from lhbayes.notes import InputError
 from lhbayes.tree.engine import BY_ADDRESS
-from lhbayes.tree.hierarchy import Indices
+from lhbayes.tree.hierarchy import Floats, Indices
 from lhbayes.tree.op import Kernel
-from lhbayes.tree.plan import Floats
 
 # By the name of their class: Ops that rearrange their first input, and those that write a second into it.
 _RESHAPING = {"Reshape", "SpecifyShape", "ViewOp", "DeepCopyOp", "TensorFromScalar", "ScalarFromTensor"}

@@ -6,7 +6,6 @@ instruction reads its operands through a table of addresses, and writes consecut
 
 import ctypes
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -157,11 +156,6 @@ def _play(_: int, inputs: Any, rest: Any, first: Any, header: Any) -> int:
     return code if math.isfinite(first[0]) else 4
 
 
-@cache
-def _interpreter() -> Any:
-    return compile_kernel(_play, DENSITY)
-
-
 def load(
     constants: Floats,
     n_inputs: int,
@@ -177,7 +171,7 @@ def load(
     header = [len(constants), n_inputs, len(outputs), len(steps), size, room]
     header += [constants.ctypes.data, table.ctypes.data, len(operands)]
     whole = np.concatenate([header, steps.ravel()])
-    return Native(_interpreter(), whole, n_inputs, len(outputs), [constants, table, *needs])
+    return Native(compile_kernel(_play, DENSITY), whole, n_inputs, len(outputs), [constants, table, *needs])
 
 
 class Native:

@@ -10,8 +10,7 @@ import numpy as np
 
 from lhbayes.inference.tape import machine
 from lhbayes.inference.tape.machine import ADD, CALL, DIVIDE, MULTIPLY, SUBTRACT, SUM, SWITCH, Native
-from lhbayes.tree.hierarchy import Indices
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
 
 ZERO, ONE = -1, -2
 

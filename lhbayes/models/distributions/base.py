@@ -12,8 +12,8 @@ from pymc.logprob.transform_value import TransformedValue
 from pytensor.tensor.random.op import RandomVariable
 
 
-class Law(RandomVariable):
-    """A random variable. ``layout`` is whatever describes it that is not a tensor."""
+class LayoutRV(RandomVariable):
+    """A RandomVariable with a ``layout``: whatever describes it that is not a tensor."""
 
     __props__ = (*RandomVariable.__props__, "layout")
     dtype = "float64"
@@ -56,8 +56,8 @@ class Law(RandomVariable):
         return draws.reshape(*batch, *draws.shape[1:])
 
 
-@_logprob.register(Law)
-def _log_density(op: Law, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
+@_logprob.register(LayoutRV)
+def _log_density(op: LayoutRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
     [value] = values
     if value.owner and isinstance(value.owner.op, TransformedValue) and op.transform is not None:
         free = value.owner.inputs[1]
@@ -66,23 +66,23 @@ def _log_density(op: Law, values: Any, rng: Any, size: Any, *parameters: Any, **
     return op.log_density(value, *parameters)
 
 
-@_support_point.register(Law)
-def _start(op: Law, variable: Any, rng: Any, size: Any, *parameters: Any) -> Any:
+@_support_point.register(LayoutRV)
+def _start(op: LayoutRV, variable: Any, rng: Any, size: Any, *parameters: Any) -> Any:
     return pt.full_like(variable, op.start(*parameters))
 
 
-@_default_transform.register(Law)
-def _transform(op: Law, variable: Any) -> Any:
+@_default_transform.register(LayoutRV)
+def _transform(op: LayoutRV, variable: Any) -> Any:
     return op.transform
 
 
-def _variable(*parameters: Any, law: Law, size: Any = None, rng: Any = None) -> Any:
+def _variable(*parameters: Any, op: LayoutRV, size: Any = None, rng: Any = None) -> Any:
     rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
-    return law.make_node(rng, size, *parameters).default_output()
+    return op.make_node(rng, size, *parameters).default_output()
 
 
-class Named(Distribution):
-    """A distribution whose ``dist`` hands on a ``Law`` with its parameters."""
+class LayoutDistribution(Distribution):
+    """A distribution whose ``dist`` hands on a ``LayoutRV`` with its parameters."""
 
     def __init_subclass__(cls) -> None:
         # PyMC's metaclass lets no class inherit this.

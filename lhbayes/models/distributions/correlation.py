@@ -13,7 +13,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from lhbayes.models.distributions.base import Law, Named, core
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV, core
 
 Blocks = Sequence[Sequence[int]]
 
@@ -61,7 +61,7 @@ def _log_constant(shapes: Any) -> Any:
     return -((2 * shapes - 1) * np.log(2) + log_beta).sum(axis=-1)
 
 
-class LKJCorrelationRV(Law):
+class LKJCorrelationRV(LayoutRV):
     """Its layout is the number of traits, and the blocks."""
 
     name, signature = "lkj_correlation", "(),(c)->(n,n)"
@@ -91,7 +91,7 @@ class LKJCorrelationRV(Law):
         return np.eye(self.layout[0])
 
 
-class LKJCorrelation(Named):
+class LKJCorrelation(LayoutDistribution):
     """A correlation matrix with density ∝ det(R)^(η − 1) (Lewandowski, Kurowicka & Joe 2009).
 
     Parameters
@@ -112,4 +112,4 @@ class LKJCorrelation(Named):
         blocks = tuple(map(tuple, [range(n)] if blocks is None else blocks))
         shapes = [eta + (len(each) - 2 - j) / 2 for each in blocks for j in np.tril_indices(len(each), -1)[1]]
         parameters = [np.float64(eta), np.array(shapes, dtype=float)]
-        return super().dist(parameters, law=LKJCorrelationRV((n, blocks)), **kwargs)
+        return super().dist(parameters, op=LKJCorrelationRV((n, blocks)), **kwargs)

@@ -5,7 +5,6 @@ across it. That ridge turns as the covariance does, and NUTS diverges on it.
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from lhbayes.models.distributions.base import Law, Named
-from lhbayes.tree.engine import SIGNATURE, compile_kernel
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.tree.op import BACKWARD, Map
 from lhbayes.tree.simd import short_loops, skip
 
@@ -43,16 +41,10 @@ def factorise(task: int, integers: Any, _: Any, given: Any, memory: Any, out: An
     return 0.0
 
 
-@cache
-def _compiled() -> Any:
-    return compile_kernel(factorise, SIGNATURE)
-
-
 class Cholesky(Map):
     """PyTensor's own would have to run in Python."""
 
-    def compiled(self) -> Any:
-        return _compiled()
+    function = staticmethod(factorise)
 
 
 def _diagonals(matrices: Any) -> Any:
@@ -75,7 +67,7 @@ class _Spread(Transform):
         return pt.log(_diagonals(inputs[-1])).sum()
 
 
-class EffectsRV(Law):
+class EffectsRV(LayoutRV):
     name, signature = "effects", "(n),(t,n),(t,n,n)->(t,n)"
     transform = _Spread()
 
@@ -92,7 +84,7 @@ class EffectsRV(Law):
         return parameters[1]
 
 
-class Effects(Named):
+class Effects(LayoutDistribution):
     """For each term and trait, an independent N(0, sigma). The other parameters only guide the sampler.
 
     Parameters
@@ -117,4 +109,4 @@ class Effects(Named):
         factor = Cholesky(size=count * n * n, room=n * n)([count, n], np.zeros(0), flat)[1].reshape(
             (count, n, n)
         )
-        return super().dist([sigma, estimate, factor], law=EffectsRV(estimate.shape), **kwargs)
+        return super().dist([sigma, estimate, factor], op=EffectsRV(estimate.shape), **kwargs)

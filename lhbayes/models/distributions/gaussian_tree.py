@@ -1,4 +1,4 @@
-"""Records of traits that diffuse down a tree, with every node's traits integrated out."""
+"""Records of traits that diffuse down a tree, with every node's random effects marginalised."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,11 +11,11 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Constant
 
-from lhbayes.models.distributions.base import Law, Named
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.tree.engine import Engine
-from lhbayes.tree.hierarchy import Indices
+from lhbayes.tree.hierarchy import Floats, Indices
 from lhbayes.tree.op import tree_likelihood
-from lhbayes.tree.plan import Floats, Plan
+from lhbayes.tree.plan import Plan
 from lhbayes.tree.records import Records
 
 NO_CELLS = np.zeros(0, dtype=np.int64)
@@ -42,7 +42,7 @@ class Cells:
         return self.records.plan(NO_CELLS, np.zeros(0), self.given)
 
     def log_density(
-        self, value: Any, root: Any, covariances: Any, offsets: Any, pull: Any, given: Any
+        self, value: Any, root: Any, covariances: Any, offsets: Any, ou_rate: Any, given: Any
     ) -> Any:
         """Known values are folded into the plan once. Any others are scored as latent."""
         if value.ndim != 1 or root.ndim != 1:
@@ -52,7 +52,7 @@ class Cells:
         def score(plan: Plan, latent: Indices, values: Any) -> Any:
             rows = records.offsets(offsets, latent, values, pt)
             data = _shared("plan_integers", plan.integers), _shared("plan_floats", plan.floats)
-            return tree_likelihood(plan, root, covariances, rows, pull, data)
+            return tree_likelihood(plan, root, covariances, rows, ou_rate, data)
 
         if isinstance(value, Constant):
             joint = score(records.plan(self.own, value.data, self.given), self.given, given)
@@ -70,25 +70,25 @@ class Cells:
         root: Floats,
         covariances: Floats,
         offsets: Floats,
-        pull: float,
+        ou_rate: float,
         given: Floats,
     ) -> Floats:
         """Draw every cell, and then move them by their regression on the given ones (Matheron's rule)."""
         records, n = self.records, self.records.n_traits
-        table = records.deviations(covariances, rng, pull)
+        table = records.deviations(covariances, rng, ou_rate)
         if len(self.given):
             miss = given - records.centres(root, offsets, self.given) - table.flat[self.given]
             rows = records.offsets(np.zeros(offsets.shape), self.given, miss)
             # The gradient in a latent record's offsets is the precision times the miss.
             weights, own = np.zeros(table.shape), np.unique(self.given // n)
-            weights[own] = Engine(self.given_plan).score(np.zeros(n), covariances, rows, pull)[1][2][
+            weights[own] = Engine(self.given_plan).score(np.zeros(n), covariances, rows, ou_rate)[1][2][
                 : len(own)
             ]
-            table += records.covariance_times(covariances, weights, pull)
+            table += records.covariance_times(covariances, weights, ou_rate)
         return records.centres(root, offsets, self.own) + table.flat[self.own]
 
 
-class GaussianTreeRV(Law):
+class GaussianTreeRV(LayoutRV):
     name, signature = "gaussian_tree", "(n),(l,n,n),(k,n),(),(g)->(c)"
 
     def core_shape(self, *_: Any) -> tuple[int]:
@@ -105,7 +105,7 @@ class GaussianTreeRV(Law):
         return self.layout.records.centres(root, offsets, self.layout.own, pt)
 
 
-class GaussianTree(Named):
+class GaussianTree(LayoutDistribution):
     """A node's traits are N(its parent's, its level's covariance), and a record's are N(its node's, V).
 
     Parameters
@@ -116,8 +116,8 @@ class GaussianTree(Named):
         One matrix for each level, then V, and then any that ``records.further`` refers to.
     offsets : tensor, optional
         The rows to which ``records.offset`` refers.
-    pull : tensor, optional
-        The Ornstein–Uhlenbeck rate, for each height of the phylogeny, if ``records`` are pulled.
+    ou_rate : tensor, optional
+        The Ornstein–Uhlenbeck rate, for each height of the phylogeny, if ``records`` are reverting.
     records : Records
         Where each record sits.
     cells : array of int
@@ -134,7 +134,7 @@ class GaussianTree(Named):
         root: Any,
         covariances: Any,
         offsets: Any = None,
-        pull: Any = 0.0,
+        ou_rate: Any = 0.0,
         *,
         records: Records,
         cells: Indices,
@@ -143,9 +143,9 @@ class GaussianTree(Named):
     ) -> Any:
         offsets = np.zeros((0, records.n_traits)) if offsets is None else offsets
         latent, values = given or (NO_CELLS, np.zeros(0))
-        law = GaussianTreeRV(Cells(records, cells, latent))
+        op = GaussianTreeRV(Cells(records, cells, latent))
         return super().dist(
-            [root, covariances, offsets, pt.as_tensor(pull).astype("float64"), values], law=law, **kwargs
+            [root, covariances, offsets, pt.as_tensor(ou_rate).astype("float64"), values], op=op, **kwargs
         )
 
 

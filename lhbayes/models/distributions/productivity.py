@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from lhbayes.models.design import STOCK_TRAITS
-from lhbayes.models.distributions.base import Law, Named
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.models.distributions.gaussian_tree import Cells
 
 # A copy, because Numba cannot cache a graph with a strided constant.
@@ -56,7 +56,7 @@ class _Shear(Transform):
         return pt.zeros(())
 
 
-class StockProductivityRV(Law):
+class StockProductivityRV(LayoutRV):
     name, signature = "stock_productivity", "(n),(l,n,n),(k,n),(),(s),(w),(s),()->(s,p)"
     transform = _Shear()
 
@@ -82,14 +82,14 @@ class StockProductivityRV(Law):
         return self.transform.backward(pt.as_tensor(np.tile(traits, (self.core_shape()[0], 1))), *parameters)
 
 
-class StockProductivity(Named):
+class StockProductivity(LayoutDistribution):
     """For each stock: its standardised masps, τ and ρ, which are a latent record in the tree, and log β.
 
     Given those traits, the capacity β (p − 1)^a p^b is log-normal.
 
     Parameters
     ----------
-    root, covariances, offsets, pull : tensor
+    root, covariances, offsets, ou_rate : tensor
         As for ``GaussianTree``.
     cells : Cells
         The stocks' latent records.
@@ -109,7 +109,7 @@ class StockProductivity(Named):
         root: Any,
         covariances: Any,
         offsets: Any,
-        pull: Any = 0.0,
+        ou_rate: Any = 0.0,
         *,
         cells: Cells,
         log_annual_share: Any,
@@ -118,6 +118,6 @@ class StockProductivity(Named):
         sigma: Any,
         **kwargs: Any,
     ) -> Any:
-        pull = pt.as_tensor(pull).astype("float64")
-        parameters = [root, covariances, offsets, pull, log_annual_share, powers, mu, sigma]
-        return super().dist(parameters, law=StockProductivityRV(cells), **kwargs)
+        ou_rate = pt.as_tensor(ou_rate).astype("float64")
+        parameters = [root, covariances, offsets, ou_rate, log_annual_share, powers, mu, sigma]
+        return super().dist(parameters, op=StockProductivityRV(cells), **kwargs)

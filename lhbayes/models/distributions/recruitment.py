@@ -5,15 +5,13 @@ e = log(r / s) − log p + log(1 + s / β). Residuals d years apart have correla
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from lhbayes.models.distributions.base import Law, Named
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.models.series import Recruitment
-from lhbayes.tree.engine import SIGNATURE, compile_kernel
 from lhbayes.tree.op import Kernel
 from lhbayes.tree.simd import skip
 
@@ -45,32 +43,26 @@ def recruitment(_: int, integers: Any, spawners: Any, values: Any, __: Any, by_v
             log_sd = log_sigma + 0.5 * math.log(1 - carry * carry)
         fresh = 1 / (1 - carry * carry)
         innovation = residual - carry * previous
-        pull = innovation * precision * fresh
-        by_log_sd = pull * innovation - 1
-        total -= log_sd + 0.5 * (pull * innovation + math.log(2 * math.pi))
-        by_value[t] = -pull
+        weighted = innovation * precision * fresh
+        by_log_sd = weighted * innovation - 1
+        total -= log_sd + 0.5 * (weighted * innovation + math.log(2 * math.pi))
+        by_value[t] = -weighted
         if gap:
-            by_value[t - 1] += pull * carry
-        gradient[at] += pull * (1 - carry)
-        gradient[at + 1] -= pull * (slope - carry * previous_slope)
+            by_value[t - 1] += weighted * carry
+        gradient[at] += weighted * (1 - carry)
+        gradient[at + 1] -= weighted * (slope - carry * previous_slope)
         gradient[at + 2] += by_log_sd
-        by_carry = pull * previous - by_log_sd * carry * fresh
+        by_carry = weighted * previous - by_log_sd * carry * fresh
         gradient[at + 3] += 0.5 * (by_carry * by_rho * (1 - rho * rho) + by_log_sd * rho)
         previous, previous_slope = residual, slope
     return total if math.isfinite(total) else -math.inf
 
 
-@cache
-def _compiled() -> Any:
-    return compile_kernel(recruitment, SIGNATURE)
-
-
 class RecruitmentLikelihood(Kernel):
-    def compiled(self) -> Any:
-        return _compiled()
+    function = staticmethod(recruitment)
 
 
-class BevertonHoltRV(Law):
+class BevertonHoltRV(LayoutRV):
     name, signature = "beverton_holt", "(s,p),(t),(t)->(t)"
 
     def core_shape(self, *parameters: Any) -> tuple[Any]:
@@ -91,7 +83,7 @@ class BevertonHoltRV(Law):
         return pt.zeros_like(parameters[1])
 
 
-class BevertonHolt(Named):
+class BevertonHolt(LayoutDistribution):
     """log(recruits / spawners) of several stocks, one after another, in units that make replacement 1.
 
     Parameters
@@ -109,4 +101,4 @@ class BevertonHolt(Named):
     @classmethod
     def dist(cls, parameters: Any, spawners: Any, gaps: Any, **kwargs: Any) -> Any:
         data = [pt.as_tensor(each).astype("float64") for each in (spawners, gaps)]
-        return super().dist([parameters, *data], law=BevertonHoltRV(), **kwargs)
+        return super().dist([parameters, *data], op=BevertonHoltRV(), **kwargs)

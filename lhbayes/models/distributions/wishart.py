@@ -12,7 +12,6 @@ moves about their square root.
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.logprob.transforms import Transform
 
-from lhbayes.models.distributions.base import Law, Named, core
-from lhbayes.tree.engine import SIGNATURE, compile_kernel
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV, core
 from lhbayes.tree.op import BACKWARD, FORWARD, Map
 from lhbayes.tree.simd import routine, skip
 
@@ -106,14 +104,8 @@ def bartlett(task: int, integers: Any, data: Any, given: Any, memory: Any, out: 
     return 0.0
 
 
-@cache
-def _compiled() -> Any:
-    return compile_kernel(bartlett, SIGNATURE)
-
-
 class FromBartlett(Map):
-    def compiled(self) -> Any:
-        return _compiled()
+    function = staticmethod(bartlett)
 
 
 def _necks(cells: Any, n: int) -> Any:
@@ -173,7 +165,7 @@ class _Bartlett(Transform):
         return of_matrix + of_scales + _for_kernel(value, n)[1]
 
 
-class ScaledInverseWishartRV(Law):
+class ScaledInverseWishartRV(LayoutRV):
     name, signature = "scaled_inverse_wishart", "(),(n)->(m,n)"
     transform = _Bartlett()
 
@@ -220,7 +212,7 @@ class ScaledInverseWishartRV(Law):
         return pt.concatenate([np.eye(self.layout) * (xi * length) ** 2, xi[None]])
 
 
-class ScaledInverseWishart(Named):
+class ScaledInverseWishart(LayoutDistribution):
     """Σ = diag(ξ) Q diag(ξ), with Q ~ InverseWishart(I, ν) and each ξ uniform (Gelman & Hill 2007).
 
     Σ alone has no density in closed form, so the value is Σ with ξ as a further row.
@@ -238,4 +230,4 @@ class ScaledInverseWishart(Named):
     @classmethod
     def dist(cls, degrees: float, scale_max: ArrayLike, **kwargs: Any) -> Any:
         limits = np.asarray(scale_max, dtype=float)
-        return super().dist([np.float64(degrees), limits], law=ScaledInverseWishartRV(len(limits)), **kwargs)
+        return super().dist([np.float64(degrees), limits], op=ScaledInverseWishartRV(len(limits)), **kwargs)
