@@ -17,17 +17,18 @@ import xarray as xr
 from harness import ROOT, parallel_options, show, where_to_run
 
 from lhbayes.datasets.fishbase.taxa import former_taxa, name_changes
-from lhbayes.inference.estimation import mode_of
+from lhbayes.inference.estimation import compile_model
+from lhbayes.inference.sampler import posterior_mode
 from lhbayes.inference.scored import BASELINE
 from lhbayes.inference.smoother import Smoother
-from lhbayes.models.design import Design, make_design
+from lhbayes.models.design import Design, Inputs, make_design
 from lhbayes.models.inputs import load_inputs
+from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec, make_spec, read_spec
 from lhbayes.tables.observations import RANKS, Observations
 from lhbayes.validation.executors import run_jobs
-from lhbayes.validation.folds import make_folds, training_part
 from lhbayes.validation.scores import summarise
-from lhbayes.validation.values import predict_values
+from lhbayes.validation.studies import StudyFolds
 
 SCORED = ["linf", "length_maturity", "age_maturity", "k"]
 # Erickson & Nadon 2021, Table 5, in cm and years: Lmax, then L∞, K, Lmat and M of the study and of stepwise.
@@ -57,6 +58,18 @@ def atlas_inputs() -> tuple[Spec, Observations]:
     return spec, load_inputs(spec, folder)[0]
 
 
+def mode_of(spec: Spec, design: Design) -> tuple[Design, xr.Dataset]:
+    """The weighted design, and the posterior mode as a single draw."""
+    design, density = compile_model(spec, design, Stages(progress=False))
+    return design, density.expand(posterior_mode(density).position[None, None])
+
+
+def predicted(folds: StudyFolds, number: int) -> pd.DataFrame:
+    """The model's predictions of one fold, at the posterior mode of the others."""
+    design, mode = mode_of(folds.spec, make_design(folds.spec, *folds.without(number)))
+    return pd.DataFrame(folds.predict(number, design, mode)).query("method == 'model'")
+
+
 def given(design: Design, mode: xr.Dataset, rows: np.ndarray, trait: str, values: np.ndarray) -> pd.DataFrame:
     """Median traits of each row's stock, given one exact local value, as in `predict`."""
     nodes, index = np.unique(design.hierarchy.leaf[rows], return_inverse=True)
@@ -77,16 +90,9 @@ def earlier_names() -> pd.Series:
 def atlas_fold(number: int, keep: tuple[str, ...]) -> dict[str, Any]:
     spec, whole = atlas_inputs()
     spec = spec.model_copy(update={"validation": spec.validation.model_copy(update={"keep": keep})})
-    folds = make_folds(spec, whole, None)
-    training, _ = training_part(folds, number, whole, None)
-    design, mode = mode_of(spec, make_design(spec, training))
-    shared = whole.table["species"].isin(earlier_names().index).to_numpy()[:, None]
-    held = folds.scored & (folds.fold == number) & shared
-    return (
-        predict_values(spec, whole, training, design, mode, held, folds.scale)
-        .query("method == 'model'")
-        .to_dict("list")
-    )
+    folds = StudyFolds(spec, Inputs(whole))
+    folds.scored &= whole.table["species"].isin(earlier_names().index).to_numpy()[:, None]
+    return predicted(folds, number).to_dict("list")
 
 
 def fishlife_fold(number: int) -> dict[str, Any]:
@@ -107,15 +113,12 @@ def fishlife_fold(number: int) -> dict[str, Any]:
     )
     in_fold = np.array([zlib.crc32(name.encode()) % 5 + 1 == number for name in present])[:, None]
     is_test = (np.arange(len(whole.table)) >= len(old.table))[:, None]
-    folds = make_folds(spec, whole, None)
-    hidden = replace(folds, fold=np.where(is_test | in_fold, number, 0) * np.ones_like(folds.fold))
-    training, _ = training_part(hidden, number, whole, None)
-    design, mode = mode_of(spec, make_design(spec, training))
-    predictions = predict_values(
-        spec, whole, training, design, mode, is_test & in_fold & folds.scored, folds.scale
-    )
+    folds = StudyFolds(spec, Inputs(whole))
+    folds.fold = np.where(is_test | in_fold, number, 0) * np.ones_like(folds.fold)
+    folds.scored &= is_test & in_fold
+    predictions = predicted(folds, number)
     predictions["group"] = predictions["group"].map(dict(zip(whole.table["species"], present, strict=True)))
-    return predictions.query("method == 'model'").assign(method=BASELINE).to_dict("list")
+    return predictions.assign(method=BASELINE).to_dict("list")
 
 
 def reef_species() -> list[dict[str, Any]]:

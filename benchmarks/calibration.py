@@ -15,8 +15,9 @@ from harness import ROOT, parallel_options, show, where_to_run
 from scipy import linalg, stats
 
 from lhbayes.inference.smoother import Smoother, flat, thinned
-from lhbayes.models.design import STOCK_TRAITS, Design, make_design
+from lhbayes.models.design import Design, make_design
 from lhbayes.models.inputs import load_inputs
+from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.settings.spec import Spec, make_spec
 from lhbayes.validation.cross_validation import refit
 from lhbayes.validation.executors import run_jobs
@@ -56,7 +57,7 @@ def tradeoff_prior(spec: Spec, design: Design, rng: np.random.Generator) -> dict
 
 
 def taxonomic_prior(spec: Spec, design: Design, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    priors, n, n_latent = spec.priors, len(design.traits), len(STOCK_TRAITS) * (design.stocks is not None)
+    priors, n, n_latent = spec.priors, len(design.traits), len(design.traits) - design.n_studied
 
     def covariance(size: int) -> np.ndarray:
         # The correlations of this Wishart are LKJ.
@@ -86,7 +87,8 @@ def with_recruits(
         with np.errstate(over="ignore"):
             parts.append(series.assign(recruits=expected * np.exp(residuals)))
         log_beta.append(np.log(unfished / excess))
-    return replace(design, stocks=replace(data, series=pd.concat(parts))), np.array(log_beta)
+    inputs = design.inputs._replace(stocks=replace(data, series=pd.concat(parts)))
+    return replace(design, inputs=inputs), np.array(log_beta)
 
 
 def ranks(family: str, seed: int, noise: float = 1.0) -> dict[str, float]:
@@ -101,10 +103,10 @@ def ranks(family: str, seed: int, noise: float = 1.0) -> dict[str, float]:
         nodes += design.node_predictors @ truth["effect"]
     errors = rng.multivariate_normal(0 * truth["root"], truth["covariance"][-1], len(tree.leaf))
     records = nodes[tree.leaf] + noise * errors
-    unseen = np.isnan(design.values) | (design.row[:, None] < 0)
+    unseen = np.isnan(design.values) | ~design.is_study[:, None]
     design = replace(design, values=np.where(unseen, design.values, records))
     if design.stocks is not None:
-        truth["latent"] = records[design.row < 0, -len(STOCK_TRAITS) :]
+        truth["latent"] = records[~design.is_study, -len(STOCK_TRAITS) :]
         design, truth["log_beta"] = with_recruits(spec, design, truth["latent"], rng)
         # The priors' tails can make recruits that overflow. Redrawing on the data alone keeps ranks uniform.
         if not design.stocks.series["recruits"].between(1e-100, 1e100).all():

@@ -29,7 +29,7 @@ SAMPLE_SIZES = {
     "lmax": "Total_size",
 }
 # Each takes the records and their rows of the published file, and gives further columns.
-Evidence = Callable[[pd.DataFrame, pd.DataFrame], dict[str, Any]]
+Qualifiers = Callable[[pd.DataFrame, pd.DataFrame], dict[str, Any]]
 
 
 def sample_sizes(table: pd.DataFrame, raw: pd.DataFrame) -> dict[str, Any]:
@@ -73,7 +73,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def records(data: dict[str, Any], evidence: list[Evidence]) -> Any:
+def records(data: dict[str, Any], evidence: list[Qualifiers]) -> Any:
     found = lhbayes.read_table("scombrids", **{"traits": SIX} | data)
     raw = pd.read_csv(data_file("scombrids"), encoding="mac_roman", lineterminator="\r")
     raw, table = raw.iloc[found.table["row"] - 2].reset_index(drop=True), found.table

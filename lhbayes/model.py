@@ -9,7 +9,7 @@ import numpy as np
 
 from lhbayes.models.design import EXACT_NOTE, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
-from lhbayes.notes import InputError, any_simulated, warn
+from lhbayes.notes import InputError, warn
 from lhbayes.settings.spec import Extension, change_sampler, read_spec
 from lhbayes.tables.observations import StockSeries
 from lhbayes.traits import Trait
@@ -69,8 +69,8 @@ class Model:
         **sampler: Any,
     ) -> None:
         self._spec, folder = read_spec(run_file, data=with_tree(data, tree), priors=priors, sampler=sampler)
-        self.observations, self.stocks = load_inputs(self._spec, folder, table, stocks)
-        self._design = make_design(self._spec, self.observations, self.stocks)
+        self._design = make_design(self._spec, *load_inputs(self._spec, folder, table, stocks))
+        self.observations, self.stocks = self._design.inputs
         if self._design.exact and self._spec.errors.exact is None:
             warn(EXACT_NOTE)
 
@@ -82,7 +82,7 @@ class Model:
         its results, on the traits' link scales. ``latent()`` reaches a taxon's own traits.
         """
         from lhbayes.inference.estimation import weigh
-        from lhbayes.models.graph import build
+        from lhbayes.models.builder import build
 
         self._design = weigh(self._spec, self._design)
         model = build(self._spec, self._design)
@@ -97,7 +97,7 @@ class Model:
     def latent(self, taxon: str, trait: str) -> Any:
         """One taxon's or stock's true value of a trait, for a prior or a likelihood of your own.
 
-        The model integrates these values out. Each that is asked for becomes a variable of the sampler, and
+        The model marginalises these values. Each that is asked for becomes a sampled variable, and
         what is learnt of it passes to its relatives and to its correlated traits.
 
         Parameters
@@ -134,7 +134,7 @@ class Model:
         return Extension(variables=added, latent=self._design.own) if added or own else None
 
     def fit(self, *, trace: Any = None, progress: bool = True, **sampler: Any) -> "Fit":
-        """Sample the model, impute every gap and review the result, with a warning if it did not converge.
+        """Sample the model, impute every gap and run the diagnostics, with a warning if it did not converge.
 
         Parameters
         ----------
@@ -157,15 +157,13 @@ class Model:
             raise InputError(
                 "Quick mode maximises the records' likelihood alone, so it takes no extension or trace."
             )
-        from lhbayes.inference.estimation import fit_from_trace, fit_model
+        from lhbayes.inference.estimation import fit_model
 
-        if trace is None:
-            fit = fit_model(spec, self.observations, self._design, self._built, progress=progress)
-        else:
-            model = self.pymc
-            fit = fit_from_trace(spec, self.observations, self._design, model, trace, progress=progress)
+        fit = fit_model(
+            spec, self._design, self._built if trace is None else self.pymc, trace, progress=progress
+        )
         if not fit.converged:
-            warn(f"{fit.diagnose().verdict} The diagnosis gives remedies.")
+            warn(*fit.diagnose().judgement.notes)
         return fit
 
     def _check_additions(self) -> None:
@@ -201,15 +199,11 @@ class Model:
         from lhbayes.inference.arviz import prior_groups
 
         model, added = self.pymc, self._extension.variables if self._extension else ()
-        simulated = any_simulated(self.observations, self.stocks)
-        return prior_groups(model, self._design, added, draws=draws, seed=seed, simulated=simulated)
+        return prior_groups(model, self._design, added, draws=draws, seed=seed)
 
     def __repr__(self) -> str:
-        origins = " with ".join(
-            each.origin for each in (self.observations, self.stocks) if each and each.origin
-        )
         added = f", extended with: {self._extension}" if self.extended else ""
-        return f"<{self._spec.model} model of {origins}{added}>"
+        return f"<{self._spec.model} model of {self._design.inputs.origin}{added}>"
 
 
 def impute(
@@ -313,9 +307,8 @@ def run(
     --------
     >>> lhbayes.run("models/fishlife2017.toml", table="mine.csv", seed=2)
     """
-    return Model(run_file, table=table, stocks=stocks, tree=tree, data=data, priors=priors, **sampler).fit(
-        progress=progress
-    )
+    model = Model(run_file, table=table, stocks=stocks, tree=tree, data=data, priors=priors, **sampler)
+    return model.fit(progress=progress)
 
 
 def build_model(run_file: RunFile, *, table: Any = None, stocks: StockSeries | None = None) -> "pm.Model":

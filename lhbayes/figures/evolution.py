@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from lhbayes.figures import canvas as cv
-from lhbayes.inference.analyses import group_values
+from lhbayes.inference.imputation import group_values
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit

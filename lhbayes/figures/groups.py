@@ -196,5 +196,5 @@ def study_values(fit: "Fit", rows: pd.DataFrame, name: str, side: int = 0) -> tu
     position[rows["node"]] = np.arange(len(rows))
     row = position[tree.ancestors(tree.leaf)].max(axis=1)
     j = design.trait_names.index(name)
-    seen = (row >= 0) & (design.row >= 0) & design.seen[:, j] & (design.evidence.side[:, j] == side)
+    seen = (row >= 0) & (design.is_study) & design.seen[:, j] & (design.qualifiers.side[:, j] == side)
     return fit.observations.table[name].to_numpy()[design.row[seen]], row[seen]

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
-from lhbayes.inference.analyses import group_values
+from lhbayes.inference.imputation import group_values
 from lhbayes.notes import InputError
 
 if TYPE_CHECKING:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.inference.imputation import ancestor_table
+from lhbayes.inference.imputation import ancestor_table, group_values, stock_table
 from lhbayes.inference.smoother import flat
-from lhbayes.intervals import check_interval
-from lhbayes.models.design import STOCK_TRAITS, Design
+from lhbayes.intervals import check_interval, credible_interval
+from lhbayes.models.design import Design
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
 from lhbayes.settings.paths import slopes_of, total_effects
 from lhbayes.settings.spec import Spec
+from lhbayes.tables.observations import StockSeries
 from lhbayes.tree.phylogeny import Floats, Phylogeny
 
 _OF_ANY_FIT = ("correlations", "effects", "paths", "variance", "signal", "half_life", "ancestors")
@@ -27,9 +28,8 @@ def offered_analyses(spec: Spec, design: Design) -> list[str]:
         "correlations": len(traits) > 1,
         "effects": bool(design.terms),
         "paths": bool(slopes_of(spec.paths)),
-        "signal": bool(design.evolution),
+        **dict.fromkeys(("signal", "ancestors"), bool(design.evolution)),
         "half_life": design.evolution == "ou",
-        "ancestors": bool(design.evolution),
         "growth_slope": {"k", "linf"} <= logged,
         "ratios": {"m", "k", "length_maturity", "linf"} <= traits,
     }
@@ -39,20 +39,8 @@ def offered_analyses(spec: Spec, design: Design) -> list[str]:
 def analyse(name: str, spec: Spec, design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
     if name not in (names := offered_analyses(spec, design)):
         raise InputError(f'This fit has no analysis "{name}". {suggest(name, names)}')
+    check_interval(interval)
     return getattr(_Analyst(spec, design, data, interval), name)()
-
-
-def group_values(design: Design, data: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For each reported group, on the link scale: the mean of its records, and its posterior median."""
-    nodes, tree, observed = design.reported, design.hierarchy, design.row[:, None] >= 0
-    counts = tree.totals(observed & ~np.isnan(design.values))[nodes]
-    before = tree.totals(np.nan_to_num(design.values))[nodes] / np.where(counts, counts, np.nan)
-    if design.keeps_every_draw:
-        median = data["posterior"]["imputed"].median(("chain", "draw"))
-        after = np.column_stack([trait.to_link(median.sel(quantity=trait.name)) for trait in design.traits])
-    else:
-        after = data["nodes"]["mean"].to_numpy()[nodes].astype(float)
-    return pd.DataFrame(before, nodes, design.trait_names), pd.DataFrame(after, nodes, design.trait_names)
 
 
 class _Analyst:
@@ -60,11 +48,11 @@ class _Analyst:
         self.spec, self.design, self.data, self.names = spec, design, data, design.trait_names
         self.posterior = data["posterior"].to_dataset()
         self.covariance = flat(self.posterior, "covariance")
-        self.probabilities = [0.5, *check_interval(interval)]
+        self.interval = interval
 
     def _table(self, draws: Floats, **axes: list) -> pd.DataFrame:
         index = pd.MultiIndex.from_product(axes.values(), names=list(axes))
-        quantiles = np.quantile(draws.reshape(len(draws), -1), self.probabilities, axis=0)
+        quantiles = credible_interval(draws.reshape(len(draws), -1), self.interval)
         return pd.DataFrame(quantiles.T, index, ["median", "lower", "upper"]).reset_index()
 
     def correlations(self) -> pd.DataFrame:
@@ -88,7 +76,7 @@ class _Analyst:
         slopes, direct = slopes_of(self.spec.paths), flat(self.posterior, "path")
         effects = {(x.cause, x.effect, "direct"): draws for x, draws in zip(slopes, direct.T, strict=True)}
         effects |= {(*pair, "total"): draws for pair, draws in total_effects(slopes, direct).items()}
-        rows = [(*labels, *np.quantile(draws, self.probabilities)) for labels, draws in effects.items()]
+        rows = [(*labels, *credible_interval(draws, self.interval)) for labels, draws in effects.items()]
         return pd.DataFrame(rows, columns=["cause", "trait", "kind", "median", "lower", "upper"])
 
     def variance(self) -> pd.DataFrame:
@@ -109,7 +97,10 @@ class _Analyst:
         return self._table(shares, unit=["branch lengths", "tree heights"])
 
     def ancestors(self) -> pd.DataFrame:
-        return ancestor_table(self.design, self._tree, self.posterior, self.probabilities)
+        return ancestor_table(self.design, self._tree, self.posterior, self.interval)
+
+    def stocks(self) -> pd.DataFrame:
+        return stock_table(cast(StockSeries, self.design.stocks).stocks, self.posterior, self.interval)
 
     @property
     def _tree(self) -> Phylogeny:
@@ -127,13 +118,9 @@ class _Analyst:
     def axes(self) -> pd.DataFrame:
         """Each principal axis's eigenvalue, share of variance and loading on each trait."""
         values, vectors = self._eigen()
-        draws = np.concatenate(
-            [np.stack([values, values / values.sum(axis=1, keepdims=True)], 1), vectors], 1
-        )
-        numbers = list(range(1, len(self.names) + 1))
-        return self._table(
-            draws.transpose(0, 2, 1), axis=numbers, quantity=["eigenvalue", "share", *self.names]
-        )
+        sizes = np.stack([values, values / values.sum(axis=1, keepdims=True)], axis=1)
+        draws, numbers = np.concatenate([sizes, vectors], axis=1), list(range(1, len(self.names) + 1))
+        return self._table(draws.mT, axis=numbers, quantity=["eigenvalue", "share", *self.names])
 
     def growth_slope(self) -> pd.DataFrame:
         """The ratio of the loadings of log K and log L∞, both ways up, on the axis that holds most of L∞.
@@ -141,14 +128,13 @@ class _Analyst:
         Axes of similar length swap places between draws, so each draw finds its own. The stock-recruit traits
         are left out: their ill-known variances would turn the axes.
         """
-        n = len(self.names) - len(STOCK_TRAITS) * (self.design.stocks is not None)
+        n = self.design.n_studied
         values, vectors = np.linalg.eigh(self.covariance[:, :-1, :n, :n].sum(axis=1))
         k, linf = (vectors[:, self.names.index(name)] for name in ("k", "linf"))
         chosen = np.arange(len(values)), (values * linf**2).argmax(axis=1)
         slope = k[chosen] / linf[chosen]
-        return self._table(
-            np.column_stack([slope, 1 / slope]), slope=["log k per log linf", "log linf per log k"]
-        )
+        labels = ["log k per log linf", "log linf per log k"]
+        return self._table(np.column_stack([slope, 1 / slope]), slope=labels)
 
     def ratios(self) -> pd.DataFrame:
         """Each species' median M / K and length at maturity / L∞."""

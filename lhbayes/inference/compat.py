@@ -7,6 +7,7 @@ from typing import Any
 import arviz
 import xarray as xr
 
+ESS_KINDS = ("ess_bulk", "ess_tail")
 # nutpie's names and PyMC's, mapped to ArviZ's, which skips a check in silence when it lacks its statistic.
 _STATISTICS = {
     "diverging": "diverging",
@@ -39,7 +40,7 @@ def for_arviz(groups: dict[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def convergence_measures(draws: xr.DataArray, kinds: Sequence[str] = ("ess_bulk", "ess_tail")) -> xr.Dataset:
+def convergence_measures(draws: xr.DataArray, kinds: Sequence[str] = ESS_KINDS) -> xr.Dataset:
     """Rank R-hat, and these kinds of ESS. The two ArviZ differ in their default tails."""
     data = draws.to_dataset(name="x")
     methods = {"ess_bulk": {"method": "bulk"}, "ess_tail": {"method": "tail", "prob": (0.05, 0.95)}}

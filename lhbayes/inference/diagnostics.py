@@ -1,52 +1,41 @@
-"""The review of a fit: each check as a finding, its meaning and a remedy."""
+"""A fit's diagnostics: convergence, prior-data conflict, and the checks of each kind of evidence."""
 
 import json
 from dataclasses import asdict, dataclass
-from itertools import compress, product
+from itertools import chain, compress, product
 from textwrap import fill
-from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from lhbayes.display import show
-from lhbayes.inference.imputation import age_cautions
+from lhbayes.inference.evidence import checked_in
+from lhbayes.inference.findings import OUTLIER_SDS as OUTLIER_SDS
+from lhbayes.inference.findings import Finding, judge
 from lhbayes.models.design import Design
-from lhbayes.notes import Verdict, any_simulated, not_converged
+from lhbayes.notes import Note, Setting, Verdict, Wording, not_converged, ordered
 from lhbayes.settings.spec import Extension
-from lhbayes.tables.observations import Observations
 
-R_HAT_LIMIT, ESS_FLOOR, ENERGY_FLOOR, CONFLICT_SDS, OUTLIER_SDS = 1.01, 400, 0.3, 3.0, 3.0
+R_HAT_LIMIT, ESS_FLOOR, ENERGY_FLOOR, CONFLICT_SDS = 1.01, 400, 0.3, 3.0
 SHORTFALL_LIMIT = 0.01
-_REVIEWED = ("root", "effect", "path", "covariance", "latent", "log_beta", "imputed")
-Status = Literal["ok", "warning", "failed"]
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One check. Only a ``failed`` one makes a fit unconverged. ``value`` is the figure that was judged."""
-
-    check: str
-    status: Status
-    value: float | None
-    finding: str
-    meaning: str
-    remedy: str
+_MONITORED = ("root", "effect", "path", "covariance", "latent", "log_beta", "imputed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
-    """The review of a fit, from ``Fit.diagnose``.
+    """A fit's convergence diagnostics and model checks, from ``Fit.diagnose``.
 
     Attributes
     ----------
     findings : tuple of Finding
         Each has a ``check``, ``status``, ``value``, ``finding``, ``meaning`` and ``remedy``.
     quantities : pandas.DataFrame
-        R-hat and ESS of all that was reviewed.
+        R-hat and ESS of every monitored quantity.
     outliers : pandas.DataFrame
         The values that lie over 3 SDs from what the other records predict.
+    notes : tuple of Note
+        The verdict's, and those on how the data were read.
     quick, simulated : bool
         Whether the fit stopped at the optimum, and whether its data are simulated.
     """
@@ -56,6 +45,7 @@ class Diagnosis:
     outliers: pd.DataFrame
     quick: bool = False
     simulated: bool = False
+    _data_notes: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -76,42 +66,40 @@ class Diagnosis:
     def verdict(self) -> str:
         return str(self.judgement)
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each finding."""
-        return pd.DataFrame(map(asdict, self.findings)).assign(
-            converged=self.converged, simulated=self.simulated
-        )
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """The verdict's notes and those on the data, the gravest first."""
+        return ordered([*self.judgement.notes, *self._data_notes])
 
-    def to_json(self) -> str:
-        """The contents of diagnostics.json."""
-        content = {
-            "converged": self.converged,
-            "verdict": self.verdict,
-            "quick": self.quick,
-            "simulated": self.simulated,
-        }
-        content["findings"] = [asdict(finding) for finding in self.findings]
+    def to_frame(self, wording: Wording = Setting.as_argument) -> pd.DataFrame:
+        """One row for each finding."""
+        table = pd.DataFrame(asdict(each.worded(wording)) for each in self.findings)
+        return table.assign(converged=self.converged, simulated=self.simulated)
+
+    def to_json(self, wording: Wording = Setting.as_flag) -> str:
+        """The contents of diagnostics.json, whose remedies name the command line's flags."""
+        content = {name: getattr(self, name) for name in ("converged", "verdict", "quick", "simulated")}
+        content["findings"] = [asdict(each.worded(wording)) for each in self.findings]
         content["outliers"] = json.loads(self.outliers.to_json(orient="records"))
+        content["notes"] = [note.to_dict(wording) for note in self.notes]
         return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
+    def worded(self, wording: Wording = Setting.as_flag) -> str:
+        """The verdict and the findings as text, by default for the command line."""
+        lines = [self.verdict]
+        for each in self.findings:
+            advice = "" if each.status == "ok" else f" {each.meaning} Remedy: {each.worded(wording).remedy}"
+            lines.append(fill(f"{each.status:8} {each.finding}{advice}", 110, subsequent_indent=" " * 9))
+        return "\n".join(lines)
+
     def _repr_html_(self) -> str:
-        table = pd.DataFrame(
-            {
-                "check": each.check,
-                "status": each.status,
-                "finding": each.finding,
-                "remedy": "" if each.status == "ok" else f"{each.meaning} {each.remedy}",
-            }
-            for each in self.findings
-        )
+        table = self.to_frame()
+        advice = (table["meaning"] + " " + table["remedy"]).where(table["status"] != "ok", "")
+        table = table[["check", "status", "finding"]].assign(remedy=advice)
         return show(self.verdict, table, caution=self.cautioned)
 
     def __repr__(self) -> str:
-        lines = [self.verdict]
-        for each in self.findings:
-            advice = "" if each.status == "ok" else f" {each.meaning} Remedy: {each.remedy}"
-            lines.append(fill(f"{each.status:8} {each.finding}{advice}", 110, subsequent_indent=" " * 9))
-        return "\n".join(lines)
+        return self.worded(Setting.as_argument)
 
 
 def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
@@ -120,8 +108,8 @@ def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
     Covariances stand for their factors, whose signs and rotations mean nothing. Constants are left out.
     """
     labels, columns = [], []
-    added = [str(name) for name in posterior if name not in (*_REVIEWED, "prior_score")]
-    for name in (*_REVIEWED, *added):
+    added = [str(name) for name in posterior if name not in (*_MONITORED, "prior_score")]
+    for name in (*_MONITORED, *added):
         if name not in posterior or posterior[name].dtype == bool:
             continue
         variable = posterior[name]
@@ -139,35 +127,22 @@ def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
     )
 
 
-def diagnose(
-    data: xr.DataTree, design: Design, observations: Observations, extension: Extension | None
-) -> Diagnosis:
-    posterior, quick = data["posterior"].to_dataset(), "sample_stats" not in data.children
+def diagnose(data: xr.DataTree, design: Design, extension: Extension | None) -> Diagnosis:
+    quick = "sample_stats" not in data.children
     if quick:
-        quantities, findings = (
-            pd.DataFrame(columns=["quantity", "r_hat", "ess_bulk", "ess_tail"]),
-            [_optimum(data)],
-        )
+        quantities = pd.DataFrame(columns=["quantity", "r_hat", "ess_bulk", "ess_tail"])
+        findings = [_optimum(data)]
     else:
         quantities = data["convergence"].to_dataset().to_dataframe().reset_index()
-        findings = (
-            _mixing(quantities) + _trajectories(data["sample_stats"].to_dataset()) + [_conflict(posterior)]
-        )
-    checks = data["checks"].to_dataset()
-    outliers = _outlying_values(checks, design, observations)
-    if "probability" in checks:
-        findings.append(_predictive(checks["probability"]))
-    if "left_out_score" in checks:
-        findings.append(_outliers(outliers, int(checks["left_out_score"].count())))
-    if "max_age" in design.trait_names:
-        findings.append(_ages(age_cautions(design, data), design))
+        findings = _mixing(quantities) + _trajectories(data["sample_stats"].to_dataset())
+        findings.append(_conflict(data["posterior"].to_dataset()))
+    found, outlying = zip(*(each.diagnose(data) for each in checked_in(design)), strict=True)
+    findings += chain(*found)
     if extension is not None:
         findings.append(_extension(extension))
-    return Diagnosis(tuple(findings), quantities, outliers, quick, any_simulated(observations, design.stocks))
-
-
-def _finding(check: str, passed: Any, severity: Status, value: float, *words: str) -> Finding:
-    return Finding(check, "ok" if passed else severity, float(value) if np.isfinite(value) else None, *words)
+    outliers, inputs = pd.concat(outlying, ignore_index=True), design.inputs
+    notes = tuple(note for each in inputs if each for note in each.notes)
+    return Diagnosis(tuple(findings), quantities, outliers, quick, inputs.simulated, notes)
 
 
 def _extension(extension: Extension) -> Finding:
@@ -181,11 +156,11 @@ def _extension(extension: Extension) -> Finding:
 
 def _optimum(data: xr.DataTree) -> Finding:
     shortfall = data.attrs["shortfall"]
-    return _finding(
+    return judge(
         "optimum", shortfall < SHORTFALL_LIMIT, "failed", shortfall,
         f"Log-likelihood {data.attrs['log_likelihood']:.2f} with {data.attrs['n_parameters']} parameters, "
         f"AIC {data.attrs['aic']:.2f}; one more Newton step would gain {shortfall:.1g}.",
-        f"A gain above {SHORTFALL_LIMIT} means that the optimiser stopped short of the top.",
+        f"A gain above {SHORTFALL_LIMIT} means that the optimiser stopped short of the maximum.",
         "Lower the ranks, leave out rarely measured traits, or run the full sampler.",
     )  # fmt: skip
 
@@ -195,23 +170,23 @@ def _mixing(quantities: pd.DataFrame) -> list[Finding]:
     table = quantities.set_index("quantity").fillna({"r_hat": np.inf, "ess_bulk": 0, "ess_tail": 0})
     r_hat = table["r_hat"].max()
     findings = [
-        _finding(
+        judge(
             "R-hat", r_hat <= R_HAT_LIMIT, "failed", r_hat,
             f"The largest rank R-hat of {len(table):,} quantities is {r_hat:.3f}, for "
             f"{table['r_hat'].idxmax()}.",
             f"Above {R_HAT_LIMIT}, the chains disagree about the posterior.",
-            "Use four chains, and double --tune and --draws. If it stays high, leave out the least "
-            "measured trait.",
+            "Use four chains, and double {} and {}. If it stays high, leave out the least measured trait.",
+            Setting("tune"), Setting("draws"),
         )
     ]  # fmt: skip
-    for kind, what in (("bulk", "medians"), ("tail", "the ends of intervals")):
+    for kind, what in (("bulk", "medians"), ("tail", "the limits of credible intervals")):
         ess = table[f"ess_{kind}"]
         findings.append(
-            _finding(
+            judge(
                 f"{kind} ESS", ess.min() >= ESS_FLOOR, "failed", ess.min(),
                 f"The smallest {kind} effective sample size is {ess.min():,.0f}, for {ess.idxmin()}.",
                 f"Under {ESS_FLOOR}, {what} would change noticeably with another seed.",
-                "Raise --draws in proportion.",
+                "Raise {} in proportion.", Setting("draws"),
             )
         )  # fmt: skip
     return findings
@@ -224,25 +199,26 @@ def _trajectories(statistics: xr.Dataset) -> list[Finding]:
     with np.errstate(invalid="ignore", divide="ignore"):
         fraction = np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1, ddof=1))
     return [
-        _finding(
+        judge(
             "divergences", divergent == 0, "failed", divergent,
             f"{divergent} of {total:,} transitions diverged.",
             "A divergence marks a part of the posterior that the sampler cannot enter, so estimates "
             "may be biased.",
-            "Run again with --target-accept 0.99. If some remain, leave out the least measured trait.",
+            "Run again with {}. If some remain, leave out the least measured trait.",
+            Setting("target_accept", 0.99),
         ),
-        _finding(
+        judge(
             "tree depth", capped == 0, "warning", capped,
             f"{capped} transitions hit the limit on tree depth; the deepest had "
             f"{int(statistics['tree_depth'].max())}.",
             "Trajectories that are cut short make sampling slow, but do not bias it.",
-            "Raise --tune, or leave out one of two traits that are nearly collinear.",
+            "Raise {}, or leave out one of two traits that are nearly collinear.", Setting("tune"),
         ),
-        _finding(
+        judge(
             "energy", fraction >= ENERGY_FLOOR, "warning", fraction,
             f"The lowest energy fraction (E-BFMI) of a chain is {fraction:.2f}.",
             f"Under {ENERGY_FLOOR}, the chains are slow to reach the tails of the variances.",
-            "Raise --draws, and compare the tail ESS of the covariances.",
+            "Raise {}, and compare the tail ESS of the covariances.", Setting("draws"),
         ),
     ]  # fmt: skip
 
@@ -251,66 +227,12 @@ def _conflict(posterior: xr.Dataset) -> Finding:
     score = posterior["prior_score"].median(("chain", "draw")).to_series()
     far = score[score.abs() > CONFLICT_SDS].sort_values(key=abs, ascending=False)
     named = ", ".join(f"{name} ({value:+.1f})" for name, value in far.head(6).items())
-    return _finding(
+    return judge(
         "prior conflict", far.empty, "warning", score.abs().max(),
         f"The data move {len(far)} of {len(score)} parameters over {CONFLICT_SDS:g} prior SDs from "
         "the prior's centre"
         + (f": {named}." if named else "."),
         "There the prior and the data disagree, and the result is a compromise.",
-        "Refit with wider priors (for the trade-off model, --priors weak) and see whether your numbers move.",
-    )  # fmt: skip
-
-
-def _predictive(probability: xr.DataArray) -> Finding:
-    values = probability.to_series().dropna()
-    odd = values[(values < 0.01) | (values > 0.99)]
-    named = ", ".join(f"{statistic} of {trait} (p = {p:.2f})" for (trait, statistic), p in odd.items())
-    return _finding(
-        "posterior predictive", odd.empty, "warning", np.minimum(values, 1 - values).min(),
-        f"Records simulated from the fit differ from the real ones in: {named}." if named
-        else "Records simulated from the fit resemble the real ones in every trait's scatter and extremes.",
-        "Near 0, real records scatter more than the model expects, so intervals may be too narrow; "
-        "near 1, less.",
-        "Check the outlying studies first. Then try wider priors, or `robust = 4` under [errors] in "
-        "a run file.",
-    )  # fmt: skip
-
-
-def _outlying_values(checks: xr.Dataset, design: Design, observations: Observations) -> pd.DataFrame:
-    scores = checks["left_out_score"].to_numpy() if "left_out_score" in checks else np.zeros((0, 0))
-    record, trait = np.nonzero(np.abs(scores) > OUTLIER_SDS)
-    rows, names = observations.table.iloc[design.row[record]], np.array(design.trait_names)[trait]
-    values = rows[observations.trait_names].to_numpy()[np.arange(len(rows)), trait]
-    table = rows[[*observations.levels[-2:], "source", "row"]].assign(
-        trait=names, value=values, score=scores[record, trait]
-    )
-    return table.sort_values("score", key=abs, ascending=False, ignore_index=True)
-
-
-def _ages(cautions: pd.Series, design: Design) -> Finding:
-    tree, shown = design.hierarchy, 1 if design.family.ranked else 2
-    worst = " ".join(
-        f"{' / '.join(tree.path(node)[-shown:])}: {words}" for node, words in cautions.head(3).items()
-    )
-    return _finding(
-        "maximum ages", cautions.empty, "warning", len(cautions),
-        f"The maximum age of {len(cautions):,} of {len(design.reported):,} groups is in doubt. {worst}"
-        if worst else "No group's maximum age lies well below its oldest record.",
-        "Many studies miss the oldest fish, and too low an age makes M too high.",
-        "See the column `caution` of imputed.csv"
-        + ("." if len(design.only_bounded) else ", and refit with --lower-bounds max_age."),
-    )  # fmt: skip
-
-
-def _outliers(outliers: pd.DataFrame, total: int) -> Finding:
-    worst = "; ".join(
-        f"row {x.row}, {x.trait} = {x.value:g} ({x.score:+.1f})" for x in outliers.head(3).itertuples()
-    )
-    return _finding(
-        "outlying studies", outliers.empty, "warning", len(outliers),
-        f"{len(outliers):,} of {total:,} values lie over {OUTLIER_SDS:g} SDs from what the other "
-        "records predict"
-        + (f". The furthest: {worst}." if worst else "."),
-        "About 3 in 1,000 would by chance. Others may be slips of unit or typing, or unusual stocks.",
-        "Check them against their sources; the report and diagnostics.json list them. None was dropped.",
+        "Refit with wider priors (for the trade-off model, {}) and see whether your numbers move.",
+        Setting("priors", "weak"),
     )  # fmt: skip

@@ -12,21 +12,19 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import lhbayes
-from lhbayes.inference.compat import convergence_measures
 from lhbayes.inference.density import Density
-from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.evidence import checked_in
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import draw_imputations, summarise_nodes
 from lhbayes.inference.optimum import find_optimum
-from lhbayes.inference.predictive_checks import check_records, robust_weights
-from lhbayes.inference.sampler import Standard, posterior_mode, sample_to_standard
+from lhbayes.inference.predictive_checks import robust_weights
+from lhbayes.inference.sampler import Standard, measure, posterior_mode, sample_to_standard
 from lhbayes.inference.traces import adopt_trace
+from lhbayes.models.builder import build
 from lhbayes.models.design import Design
-from lhbayes.models.graph import build
 from lhbayes.notes import InputError
 from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec
-from lhbayes.tables.observations import Observations
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
 _ROBUST_ROUNDS = 4
@@ -42,8 +40,7 @@ def compile_model(
         if model is None:
             design = weigh(spec, design)
             model = build(spec, design)
-        added = spec.extension.variables if spec.extension else ()
-        density = Density(model, whiten=spec.family.whiten, prior=not spec.sampler.quick, added=added)
+        density = Density(model, whiten=spec.family.whiten, prior=not spec.sampler.quick, added=spec.added)
     return design, density
 
 
@@ -56,41 +53,32 @@ def maximise_likelihood(design: Design, density: Density, stages: Stages) -> xr.
     # A structure such as a fixed intercept leaves parameters that the likelihood never reads.
     size = int(np.count_nonzero(density(top.position + 0.1)[1]))
     data = xr.DataTree.from_dict({"posterior": density.expand(top.position[None, None])})
-    data.attrs = {
-        "log_likelihood": value,
-        "n_parameters": size,
-        "aic": 2 * (size - value),
-        "shortfall": top.shortfall,
-    }
+    data.attrs = dict(
+        log_likelihood=value, n_parameters=size, aic=2 * (size - value), shortfall=top.shortfall
+    )
     return data
 
 
-def fit_model(
-    spec: Spec, observations: Observations, design: Design, model: pm.Model | None = None, *, progress: bool
-) -> Fit:
+def fit_model(spec: Spec, design: Design, model: pm.Model | None, trace: Any, *, progress: bool) -> Fit:
+    """By the sampler or the optimiser, unless there is a user's own ``trace`` of the ``model``."""
     stages = Stages(progress=progress)
     with threadpool_limits(1):
-        spec, design, data = estimate(spec, design, stages, model)
+        if trace is None:
+            spec, design, data = estimate(spec, design, stages, model)
+        else:
+            spec, data = _from_trace(spec, design, stages, model, trace)
         _summarise(spec, design, data, stages)
-    return Fit(data, observations, design.stocks, spec)
+    return Fit(data, *design.inputs, spec)
 
 
-def fit_from_trace(
-    spec: Spec, observations: Observations, design: Design, model: pm.Model, trace: Any, *, progress: bool
-) -> Fit:
-    stages = Stages(progress=progress)
-    with threadpool_limits(1):
-        posterior, statistics = adopt_trace(trace, model, spec.extension.variables if spec.extension else ())
-        spec = spec.with_sampler(chains=posterior.sizes["chain"], draws=posterior.sizes["draw"], rounds=None)
-        posterior = impute(spec, design, stages, posterior)
-        with stages("review", "Reviewing the fit."):
-            measures = convergence_measures(reviewed_draws(posterior))
-        data = xr.DataTree.from_dict(
-            {"posterior": posterior, "sample_stats": statistics, "convergence": measures}
-        )
-        data.attrs = {"sampled_by": "user"}
-        _summarise(spec, design, data, stages)
-    return Fit(data, observations, design.stocks, spec)
+def _from_trace(
+    spec: Spec, design: Design, stages: Stages, model: pm.Model, trace: Any
+) -> tuple[Spec, xr.DataTree]:
+    posterior, statistics = adopt_trace(trace, model, spec.added)
+    spec = spec.with_sampler(chains=posterior.sizes["chain"], draws=posterior.sizes["draw"], rounds=None)
+    posterior = impute(spec, design, stages, posterior)
+    groups = {"posterior": posterior, "sample_stats": statistics, "convergence": measure(posterior, stages)}
+    return spec, xr.DataTree.from_dict({"/": xr.Dataset(attrs={"sampled_by": "user"})} | groups)
 
 
 def estimate(
@@ -100,10 +88,7 @@ def estimate(
     design, density = compile_model(spec, design, stages, model)
     if spec.sampler.quick:
         return spec, design, maximise_likelihood(design, density, stages)
-    standard = Standard(
-        more_draws=spec.left_open("draws"),
-        smaller_steps=spec.left_open("target_accept"),
-    )
+    standard = Standard(more_draws=spec.left_open("draws"), smaller_steps=spec.left_open("target_accept"))
     run = sample_to_standard(density, spec.sampler, standard, stages, partial(impute, spec, design, stages))
     groups = {"posterior": run.posterior, "sample_stats": run.statistics, "convergence": run.measures}
     return spec.model_copy(update={"sampler": run.settings}), design, xr.DataTree.from_dict(groups)
@@ -117,20 +102,17 @@ def impute(spec: Spec, design: Design, stages: Stages, posterior: xr.Dataset, nu
 
 
 def _summarise(spec: Spec, design: Design, data: xr.DataTree, stages: Stages) -> None:
-    """Add the nodes' moments, the checks of the records, and what made the fit."""
+    """Add the nodes' moments, the checks of the evidence, and what made the fit."""
     posterior = data["posterior"].to_dataset()
     if not design.keeps_every_draw:
         with stages("impute"):
             data["nodes"] = summarise_nodes(design, posterior)
     with stages("review"):
-        data["checks"] = check_records(design, posterior, np.random.default_rng([spec.sampler.seed, 2]))
+        rng = np.random.default_rng([spec.sampler.seed, 2])
+        data["checks"] = xr.merge([each.check(posterior, rng) for each in checked_in(design)])
     data["constant_data"] = xr.Dataset({"weight": ("record", design.weight)})
     versions = {"lhbayes": lhbayes.__version__} | {name: version(name) for name in _LIBRARIES}
     data.attrs |= {"seconds": json.dumps(stages.seconds), "versions": json.dumps(versions)}
-
-
-def _density(spec: Spec, design: Design) -> Density:
-    return Density(build(spec, design), whiten=spec.family.whiten)
 
 
 def weigh(spec: Spec, design: Design) -> Design:
@@ -139,16 +121,8 @@ def weigh(spec: Spec, design: Design) -> Design:
     if degrees is None:
         return design
     for _ in range(_ROBUST_ROUNDS):
-        density = _density(spec, design)
+        density = Density(build(spec, design), whiten=spec.family.whiten)
         position = posterior_mode(density, position).position
-        design = replace(
-            design, weight=robust_weights(design, density.expand(position[None, None]), prior_weight, degrees)
-        )
+        mode = density.expand(position[None, None])
+        design = replace(design, weight=robust_weights(design, mode, prior_weight, degrees))
     return design
-
-
-def mode_of(spec: Spec, design: Design) -> tuple[Design, xr.Dataset]:
-    """The weighted design, and the posterior mode as a single draw."""
-    design = weigh(spec, design)
-    density = _density(spec, design)
-    return design, density.expand(posterior_mode(density).position[None, None])

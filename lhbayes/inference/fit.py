@@ -15,9 +15,9 @@ from lhbayes.files import write_whole
 from lhbayes.inference import storage
 from lhbayes.inference.analyses import analyse
 from lhbayes.inference.diagnostics import Diagnosis, diagnose
-from lhbayes.inference.imputation import imputed_table, stock_table
-from lhbayes.models.design import Design, make_design
-from lhbayes.notes import InputError, any_simulated, warn
+from lhbayes.inference.imputation import imputed_table
+from lhbayes.models.design import Design, Inputs, make_design
+from lhbayes.notes import InputError, warn
 from lhbayes.phrases import suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.observations import Observations, StockSeries
@@ -67,24 +67,28 @@ class Fit:
     @property
     def simulated(self) -> bool:
         """Whether any of the data are simulated."""
-        return any_simulated(self.observations, self.stocks)
+        return self._inputs.simulated
 
     @property
     def extended(self) -> bool:
         """Whether the model was extended in PyMC. ``settings["extension"]`` then names the additions."""
         return self.spec.extension is not None
 
+    @property
+    def _inputs(self) -> Inputs:
+        return Inputs(self.observations, self.stocks)
+
     @cached_property
     def design(self) -> Design:
-        design = make_design(self.spec, self.observations, self.stocks)
+        design = make_design(self.spec, *self._inputs)
         return replace(design, weight=self.data["constant_data"]["weight"].to_numpy())
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        return diagnose(self.data, self.design, self.observations, self.spec.extension)
+        return diagnose(self.data, self.design, self.spec.extension)
 
     def diagnose(self) -> Diagnosis:
-        """Review convergence, prior-data conflict, predictive checks and outlying studies.
+        """Convergence diagnostics, prior-data conflict, posterior predictive checks and outlying studies.
 
         Returns
         -------
@@ -101,7 +105,7 @@ class Fit:
         traits : list of str, optional
             The traits to give. All by default.
         interval : float
-            The probability within ``lower`` and ``upper``, with equal tails.
+            The probability within the equal-tailed credible interval, from ``lower`` to ``upper``.
 
         Returns
         -------
@@ -127,15 +131,13 @@ class Fit:
             "correlations", "effects", "paths", "variance", "axes", "growth_slope", "ratios" or "stocks",
             where the model has it. On a phylogeny, also "signal", "half_life" and "ancestors".
         interval : float
-            The probability within ``lower`` and ``upper``, with equal tails.
+            The probability within the equal-tailed credible interval, from ``lower`` to ``upper``.
 
         Returns
         -------
         pandas.DataFrame
             One row for each quantity.
         """
-        if name == "stocks" and self.stocks is not None:
-            return self._marked(stock_table(self.stocks.stocks, self.posterior, interval))
         return self._marked(analyse(name, self.spec, self.design, self.data, interval))
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -172,9 +174,8 @@ class Fit:
         """
         from lhbayes.inference.arviz import posterior_groups
 
-        if self.diagnose().cautioned:
-            warn(self.diagnose().verdict)
-        return posterior_groups(self.data, self.design, self.observations, draws, seed)
+        warn(*self.diagnose().judgement.notes)
+        return posterior_groups(self.data, self.design, draws, seed)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write one netCDF file, whole or not at all. ``write_results`` adds the tables and the report.
@@ -194,9 +195,8 @@ class Fit:
 
     @property
     def _heading(self) -> str:
-        origins = [each.origin for each in (self.observations, self.stocks) if each and each.origin]
         kind = f"extended {self.spec.model}" if self.extended else self.spec.model
-        return f"{kind} fit to {' with '.join(origins)}. {self.diagnose().verdict}"
+        return f"{kind} fit to {self._inputs.origin}. {self.diagnose().verdict}"
 
     def __repr__(self) -> str:
         return f"<{self._heading}>"
@@ -226,5 +226,5 @@ def load_fit(path: str | PathLike[str]) -> Fit:
     """
     fit = Fit(*storage.decode(Path(path)))
     if not fit.converged:
-        warn(fit.diagnose().verdict)
+        warn(*fit.diagnose().judgement.notes)
     return fit

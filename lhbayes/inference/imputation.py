@@ -1,13 +1,15 @@
 """Imputed values: their draws, the quantities derived from them, and their summary table."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
-from lhbayes.inference.smoother import Smoother, pooled_moments
-from lhbayes.intervals import check_interval
-from lhbayes.models.design import STOCK_TRAITS, Design
+from lhbayes.inference.smoother import Smoother, flat, pooled_moments
+from lhbayes.intervals import credible_interval, normal_interval
+from lhbayes.models.design import Design
+from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
 from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
@@ -15,7 +17,7 @@ from lhbayes.tree.phylogeny import Phylogeny
 from lhbayes.tree.plan import Floats
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
-# the review of convergence, from the worst measured to the best.
+# the convergence diagnostics, from the worst measured to the best.
 MONITORED_SPECIES = 20
 _FROM_AGE = ("max_age", "survival", "m")
 
@@ -52,30 +54,21 @@ def summarise_nodes(design: Design, posterior: xr.Dataset) -> xr.Dataset:
     """The link-scale mean and covariance of every node down to the reported ones."""
     nodes = np.arange(design.reported.max() + 1)
     mean, covariance = pooled_moments(design, posterior, nodes)
-    variables = {
-        "mean": (("node", "trait"), mean),
-        "covariance": (("node", "trait", "other_trait"), covariance),
-    }
-    return xr.Dataset(
-        variables, coords={"trait": design.trait_names, "other_trait": design.trait_names}
-    ).astype(np.float32)
+    dims, names = ("node", "trait", "other_trait"), design.trait_names
+    variables = {"mean": (dims[:2], mean), "covariance": (dims, covariance)}
+    return xr.Dataset(variables, dict.fromkeys(dims[1:], names)).astype(np.float32)
 
 
 def imputed_table(design: Design, data: xr.DataTree, interval: float) -> pd.DataFrame:
     """One row for each reported group and trait."""
-    low, high = check_interval(interval)
     tree, nodes, names = design.hierarchy, design.reported, design.trait_names
     if design.keeps_every_draw:
         imputed = data["posterior"]["imputed"]
         names = imputed["quantity"].to_numpy().tolist()
-        quantiles = np.quantile(imputed.to_numpy(), [0.5, low, high], axis=(0, 1))
+        quantiles = credible_interval(imputed.to_numpy(), interval, axis=(0, 1))
     else:
-        mean = data["nodes"]["mean"].to_numpy()[nodes]
-        sd = np.sqrt(np.einsum("gii->gi", data["nodes"]["covariance"].to_numpy())[nodes])
-        linked = mean + ndtri([0.5, low, high])[:, None, None] * sd
-        quantiles = np.stack(
-            [trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1
-        )
+        mean, covariance = (data["nodes"][name].to_numpy()[nodes] for name in ("mean", "covariance"))
+        quantiles = _normal_quantiles(design, mean, covariance, interval)
     counts = pd.DataFrame(design.counts[nodes], columns=design.trait_names)
     if "survival" in names and "survival" not in counts:
         counts["survival"] = counts["max_age"]
@@ -87,26 +80,45 @@ def imputed_table(design: Design, data: xr.DataTree, interval: float) -> pd.Data
     of_age = [name == "max_age" or name not in design.trait_names for name in names]
     words = np.where(np.isin(names, _FROM_AGE) & of_age, cautions[:, None], "").ravel()
     if design.exact:
-        words = np.where(
-            (n_obs > 0) & (words == ""), "Its record is taken as exact, without a study's error.", words
-        )
-    paths = tree.paths(nodes).iloc[np.arange(len(nodes)).repeat(len(names))]
-    return paths.reset_index(drop=True).assign(
-        trait=np.tile(names, len(nodes)),
-        unit=np.tile([unit_of(name, design.traits) for name in names], len(nodes)),
-        n_obs=n_obs,
-        median=quantiles[0].ravel().astype(float),
-        lower=quantiles[1].ravel().astype(float),
-        upper=quantiles[2].ravel().astype(float),
-        status=np.where(derived, "derived", np.where(n_obs > 0, "observed", "imputed")),
-        caution=words,
-    )
+        exact = "Its record is taken as exact, without a study's error."
+        words = np.where((n_obs > 0) & (words == ""), exact, words)
+    table = _by_trait(tree.paths(nodes), names, design.traits, quantiles)
+    table.insert(table.columns.get_loc("median"), "n_obs", n_obs)
+    status = np.where(derived, "derived", np.where(n_obs > 0, "observed", "imputed"))
+    return table.assign(status=status, caution=words)
+
+
+def _normal_quantiles(design: Design, mean: Floats, covariance: Floats, interval: float) -> Floats:
+    """In natural units, the median and credible interval of nodes that are normal on the link scales."""
+    linked = normal_interval(mean, np.sqrt(np.maximum(np.einsum("gii->gi", covariance), 0)), interval)
+    return np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
+
+
+def _by_trait(
+    labels: pd.DataFrame, names: list[str], traits: Sequence[Trait], quantiles: Floats
+) -> pd.DataFrame:
+    """Each row of ``labels`` once for each named trait, with its unit, median and credible interval."""
+    table = labels.merge(pd.DataFrame({"trait": names, "unit": [unit_of(x, traits) for x in names]}), "cross")
+    table[["median", "lower", "upper"]] = quantiles.reshape(3, -1).T.astype(float)
+    return table
+
+
+def group_values(design: Design, data: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each reported group, on the link scale: the mean of its records, and its posterior median."""
+    nodes, tree = design.reported, design.hierarchy
+    counts = tree.totals(design.is_study[:, None] & ~np.isnan(design.values))[nodes]
+    before = tree.totals(np.nan_to_num(design.values))[nodes] / np.where(counts, counts, np.nan)
+    if design.keeps_every_draw:
+        median = data["posterior"]["imputed"].median(("chain", "draw"))
+        after = np.column_stack([trait.to_link(median.sel(quantity=trait.name)) for trait in design.traits])
+    else:
+        after = data["nodes"]["mean"].to_numpy()[nodes].astype(float)
+    return pd.DataFrame(before, nodes, design.trait_names), pd.DataFrame(after, nodes, design.trait_names)
 
 
 def stock_parameters(stock: pd.Series, latent: Floats, log_beta: Floats) -> dict[str, Floats]:
     """Draws of what one stock's own series and M determine. α and β are in that series' units."""
-    traits: list[Trait] = [TRAITS[name] for name in STOCK_TRAITS]
-    values = {trait.name: trait.from_link(latent[..., j]) for j, trait in enumerate(traits)}
+    values = {name: TRAITS[name].from_link(latent[..., j]) for j, name in enumerate(STOCK_TRAITS)}
     mortality, once = np.full(log_beta.shape, stock["m"]), bool(stock["spawns_once"])
     known = values if np.isnan(stock["m"]) else values | {"m": mortality}
     values = values | derive(known, spawns_once=once) | thorson_rates(known, spawns_once=once)
@@ -114,55 +126,33 @@ def stock_parameters(stock: pd.Series, latent: Floats, log_beta: Floats) -> dict
     return values | {"alpha": alpha, "beta": np.exp(log_beta)}
 
 
+def stock_draws(stocks: pd.DataFrame, latent: Floats, log_beta: Floats) -> list[dict[str, Floats]]:
+    """The ``stock_parameters`` of every stock, from draws by stocks."""
+    return [stock_parameters(stocks.iloc[i], latent[:, i], log_beta[:, i]) for i in range(len(stocks))]
+
+
 def stock_table(stocks: pd.DataFrame, posterior: xr.Dataset, interval: float) -> pd.DataFrame:
     """One row for each stock and stock-recruit parameter."""
-    probabilities, rows = [0.5, *check_interval(interval)], []
-    latent, log_beta = posterior["latent"].to_numpy(), posterior["log_beta"].to_numpy()
-    for i, (_, stock) in enumerate(stocks.iterrows()):
-        for name, draws in stock_parameters(stock, latent[:, :, i], log_beta[:, :, i]).items():
-            rows.append(
-                (
-                    stock["stock"],
-                    stock["species"],
-                    name,
-                    unit_of(name),
-                    draws.mean(),
-                    *np.quantile(draws, probabilities),
-                )
-            )
-    return pd.DataFrame(
-        rows, columns=["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"]
-    )
+    each = stock_draws(stocks, flat(posterior, "latent"), flat(posterior, "log_beta"))
+    rows = [
+        (stock, species, name, unit_of(name), draws.mean(), *credible_interval(draws, interval))
+        for stock, species, parameters in zip(stocks["stock"], stocks["species"], each, strict=True)
+        for name, draws in parameters.items()
+    ]
+    columns = ["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def ancestor_table(
-    design: Design, tree: Phylogeny, posterior: xr.Dataset, probabilities: list[float]
-) -> pd.DataFrame:
+def ancestor_table(design: Design, tree: Phylogeny, posterior: xr.Dataset, interval: float) -> pd.DataFrame:
     """One row for each inner node and trait. A node is the last common ancestor of its two named tips."""
-    nodes, n = np.flatnonzero(~tree.is_tip), len(design.traits)
+    nodes = np.flatnonzero(~tree.is_tip)
     mean, covariance = pooled_moments(design, posterior, len(design.hierarchy) + nodes)
-    sd = np.sqrt(np.maximum(np.einsum("gii->gi", covariance), 0))
-    linked = mean + ndtri(probabilities)[:, None, None] * sd
-    quantiles = np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
     (first, count), tips = tree.spans[nodes].T, tree.names[tree.tips_in_order]
-    table = pd.DataFrame(
-        {
-            "label": tree.names[nodes],
-            "first_tip": tips[first],
-            "last_tip": tips[first + count - 1],
-            "n_tips": count,
-            "time_from_root": tree.time[nodes],
-        }
+    table = pd.DataFrame({"label": tree.names[nodes]}).assign(
+        first_tip=tips[first], last_tip=tips[first + count - 1], n_tips=count, time_from_root=tree.time[nodes]
     )
-    return (
-        table.loc[table.index.repeat(n)]
-        .reset_index(drop=True)
-        .assign(
-            trait=np.tile(design.trait_names, len(nodes)),
-            unit=np.tile([trait.unit for trait in design.traits], len(nodes)),
-            **dict(zip(("median", "lower", "upper"), quantiles.reshape(3, -1), strict=True)),
-        )
-    )
+    quantiles = _normal_quantiles(design, mean, covariance, interval)
+    return _by_trait(table, design.trait_names, design.traits, quantiles)
 
 
 def age_cautions(design: Design, data: xr.DataTree) -> pd.Series:
@@ -179,13 +169,16 @@ def age_cautions(design: Design, data: xr.DataTree) -> pd.Series:
             late = (imputed.sel(quantity="age_maturity").to_numpy() >= age).mean(axis=(0, 1))
     else:
         median = trait.from_link(data["nodes"]["mean"].to_numpy()[nodes, j])
-    linked = np.where(design.evidence.side[:, j] > 0, design.evidence.limit[:, j], design.values[:, j])
+    linked = np.where(design.qualifiers.side[:, j] > 0, design.qualifiers.limit[:, j], design.values[:, j])
     group = tree.ancestors(tree.leaf)[:, tree.level[nodes[0]]]
     oldest = pd.Series(linked).groupby(group).max().reindex(nodes).to_numpy()
     oldest = np.where(np.isnan(oldest), 0, trait.from_link(np.nan_to_num(oldest)))
     cautions, low = {}, median < LEAST_SHARE * oldest
     for i in sorted(np.flatnonzero(low | (late > MOST_LATE)), key=lambda i: -oldest[i] / median[i]):
-        words = [f"Maximum age of {median[i]:.3g} lies well below a record of {oldest[i]:.3g}."] * int(low[i])
-        words += [f"{late[i]:.0%} of draws mature after their maximum age."] * int(late[i] > MOST_LATE)
+        words = []
+        if low[i]:
+            words.append(f"Maximum age of {median[i]:.3g} lies well below a record of {oldest[i]:.3g}.")
+        if late[i] > MOST_LATE:
+            words.append(f"{late[i]:.0%} of draws mature after their maximum age.")
         cautions[nodes[i]] = " ".join(words)
     return pd.Series(cautions, dtype=object)

@@ -14,7 +14,7 @@ class _Precisions:
     """The inverse of each observed record's error covariance, worked out once for records that are alike."""
 
     def __init__(self, design: Design) -> None:
-        self._records, size = design.records, int((design.row >= 0).sum())
+        self._records, size = design.records, int(design.is_study.sum())
         self.seen = design.seen[:size]
         kinds = np.column_stack([self.seen, design.weight[:size], design.records.further[:size]])
         _, self._first, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
@@ -27,7 +27,7 @@ class _Precisions:
 def record_residuals(design: Design, posterior: xr.Dataset) -> tuple[Floats, Floats, Floats]:
     """For each observed record, at the posterior mean of the parameters: its residual from its group's mean,
     that mean's covariance, and the record's error precision. Unseen traits are zero in the first and last."""
-    observed, precisions = design.row >= 0, _Precisions(design)
+    observed, precisions = design.is_study, _Precisions(design)
     nodes, of_record = np.unique(design.hierarchy.leaf[observed], return_inverse=True)
     smoother = Smoother(design, central_draw(design, posterior), nodes)
     means, covariances = next(smoother.moments(np.array([0])))
@@ -44,7 +44,7 @@ def invert_seen(matrices: Floats, seen: np.ndarray) -> Floats:
 def left_out_scores(design: Design, posterior: xr.Dataset) -> Floats:
     """How many SDs each value lies from its prediction by all the other records; NaN for a gap or bound."""
     residual, covariance, precision = record_residuals(design, posterior)
-    observed = design.row >= 0
+    observed = design.is_study
     seen = ~np.isnan(design.values[observed])
     spread = invert_seen(precision - precision @ covariance @ precision, design.seen[observed])
     error = np.einsum("rij,rj->ri", spread, np.einsum("rij,rj->ri", precision, residual))
@@ -56,7 +56,7 @@ def values_given_the_rest(
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each draw: each value's mean and variance given all the others, those of its own record too, and
     its log density. All are on the link scale, and values come in the order of the table."""
-    values = design.values[design.row >= 0]
+    values = design.values[design.is_study]
     record, trait = np.nonzero(~np.isnan(values))
     nodes, of_value = np.unique(design.hierarchy.leaf[record], return_inverse=True)
     smoother, precisions = Smoother(design, posterior, nodes), _Precisions(design)
@@ -66,16 +66,13 @@ def values_given_the_rest(
         explained = np.einsum("ti,ti->t", np.einsum("tij,tj->ti", covariances[of_value], row), row)
         precision = row[np.arange(len(row)), trait] - explained
         miss = np.einsum("ti,ti->t", row, filled - means[of_value]) / precision
-        yield (
-            values[record, trait] - miss,
-            1 / precision,
-            (np.log(precision / (2 * np.pi)) - miss**2 * precision) / 2,
-        )
+        density = (np.log(precision / (2 * np.pi)) - miss**2 * precision) / 2
+        yield values[record, trait] - miss, 1 / precision, density
 
 
 def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> Floats:
     """For each trait, how often replicated records exceed the real ones in scatter and in extremes."""
-    observed = design.row >= 0
+    observed = design.is_study
     nodes, of_record = np.unique(design.hierarchy.leaf[observed], return_inverse=True)
     smoother, indices = Smoother(design, posterior, nodes), thinned(posterior, 200)
     record, trait = np.nonzero(~np.isnan(design.values[observed]))
@@ -88,22 +85,9 @@ def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.rand
         real = (values - draw[of_record[record], trait]) ** 2 / variances
         replicated = rng.standard_normal(len(real)) ** 2
         for j, member in members.items():
-            exceeded[j] += (
-                replicated[member].sum() > real[member].sum(),
-                replicated[member].max() > real[member].max(),
-            )
+            ours, theirs = replicated[member], real[member]
+            exceeded[j] += ours.sum() > theirs.sum(), ours.max() > theirs.max()
     return exceeded / len(indices)
-
-
-def check_records(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-    if not (design.row >= 0).any():
-        return xr.Dataset()
-    variables: dict = {
-        "left_out_score": (("record", "trait"), left_out_scores(design, posterior).astype(np.float32))
-    }
-    if posterior.sizes["draw"] > 1 and not design.exact:
-        variables["probability"] = (("trait", "statistic"), predictive_probabilities(design, posterior, rng))
-    return xr.Dataset(variables, coords={"trait": design.trait_names, "statistic": ["scatter", "extreme"]})
 
 
 def robust_weights(design: Design, posterior: xr.Dataset, prior_weight: Floats, degrees: float) -> Floats:
@@ -111,7 +95,7 @@ def robust_weights(design: Design, posterior: xr.Dataset, prior_weight: Floats, 
 
     Few distinct weights let the engine keep sharing work among records.
     """
-    observed = design.row >= 0
+    observed = design.is_study
     residual, covariance, precision = record_residuals(design, posterior)
     distance = np.einsum("rij,rij->r", precision, residual[:, :, None] * residual[:, None] + covariance)
     distance *= (prior_weight / design.weight)[observed]

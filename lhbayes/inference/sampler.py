@@ -13,7 +13,7 @@ import xarray as xr
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from lhbayes.inference.compat import convergence_measures, split_trace
+from lhbayes.inference.compat import ESS_KINDS, convergence_measures, split_trace
 from lhbayes.inference.density import POSITION, Density, without_c_compiler
 from lhbayes.inference.diagnostics import ESS_FLOOR, R_HAT_LIMIT, reviewed_draws
 from lhbayes.inference.optimum import Optimum, find_optimum
@@ -168,7 +168,7 @@ class Standard:
     smaller_steps: bool
     r_hat: float = R_HAT_LIMIT
     ess: float = ESS_FLOOR
-    kinds_of_ess: tuple[str, ...] = ("ess_bulk", "ess_tail")
+    kinds_of_ess: tuple[str, ...] = ESS_KINDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,9 +222,7 @@ def sample_to_standard(
                 posterior, statistics = chains.draw(settings, length, len(parts))
             parts.append((complete(posterior, len(parts)) if complete else posterior, statistics))
         posterior, statistics = (_end_to_end(groups) for groups in zip(*parts, strict=True))
-        with stages("review", "Reviewing the fit."):
-            measures = convergence_measures(reviewed_draws(posterior), standard.kinds_of_ess)
-        attempts += 1
+        measures, attempts = measure(posterior, stages, standard.kinds_of_ess), attempts + 1
         run = Run(settings, posterior, statistics, measures, standard, attempts)
         careful = [each for each in _CAREFUL_ACCEPTANCE if each > (settings.target_accept or 0)]
         if run.divergences and may_restart and careful:
@@ -240,6 +238,11 @@ def sample_to_standard(
             settings = settings.model_copy(update={"draws": rounds * length, "rounds": rounds})
         else:
             return run
+
+
+def measure(posterior: xr.Dataset, stages: Stages, kinds_of_ess: Sequence[str] = ESS_KINDS) -> xr.Dataset:
+    with stages("review", "Reviewing the convergence diagnostics."):
+        return convergence_measures(reviewed_draws(posterior), kinds_of_ess)
 
 
 def _only_short_of_draws(run: Run) -> bool:

@@ -1,4 +1,4 @@
-"""The latent traits that the likelihood integrates out, recovered exactly for each posterior draw."""
+"""The latent traits that the likelihood marginalises, recovered exactly for each posterior draw."""
 
 from collections.abc import Iterator
 
@@ -25,16 +25,14 @@ def thinned(posterior: xr.Dataset, most: int) -> Indices:
 def _latent_values(design: Design, posterior: xr.Dataset) -> Floats:
     """Draws by the design's latent cells, on the link scale."""
     size = posterior.sizes["chain"] * posterior.sizes["draw"]
-    columns = [np.zeros((size, 0)) if design.stocks is None else flat(posterior, "latent").reshape(size, -1)]
-    if len(design.censored_cells):
-        columns.append(flat(posterior, "censored"))
+    draws = {name: flat(posterior, name) for name in design.sampled_cells}
     for own in design.own:
         j = design.trait_names.index(own.trait)
-        values = design.traits[j].to_link(flat(posterior, own.name))
+        values = design.traits[j].to_link(draws[own.name])
         if design.terms:
             values = values - flat(posterior, "effect")[..., j] @ design.unexplained_predictors(own.node)
-        columns.append(values[:, None])
-    return np.hstack(columns)
+        draws[own.name] = values
+    return np.hstack([np.zeros((size, 0)), *(each.reshape(size, -1) for each in draws.values())])
 
 
 def central_draw(design: Design, posterior: xr.Dataset) -> xr.Dataset:
@@ -52,9 +50,8 @@ class Smoother:
         self._design, self._engine = design, Engine(design.plan(keep=nodes))
         # A node of the phylogeny has the average of the covariates.
         predictors, top = design.node_predictors, design.hierarchy.nodes_at(0)
-        self._predictors = np.vstack([predictors, predictors[top].mean(axis=0)])[
-            np.minimum(nodes, len(predictors))
-        ]
+        padded = np.vstack([predictors, predictors[top].mean(axis=0)])
+        self._predictors = padded[np.minimum(nodes, len(predictors))]
         names = "root", "covariance", "effect", "sampling_sd", "censored", "pull"
         self._draws = {name: flat(posterior, name) for name in names if name in posterior}
         self._latent = _latent_values(design, posterior)
@@ -66,18 +63,14 @@ class Smoother:
             design.predictors @ draws["effect"][index] if design.terms else np.zeros((0, len(design.traits)))
         )
         offsets = design.records.offsets(shared, design.latent_cells, self._latent[index])
-        return (
-            draws["root"][index],
-            self.covariances(index),
-            offsets,
-            draws["pull"][index] if "pull" in draws else 0.0,
-        )
+        ou_rate = draws["pull"][index] if "pull" in draws else 0.0
+        return draws["root"][index], self.covariances(index), offsets, ou_rate
 
     def covariances(self, index: int) -> Floats:
         """Those of the levels and the errors in one draw, as ``design.records`` takes them."""
-        evidence, draws = self._design.evidence, self._draws
-        sampling = draws["sampling_sd"][index] ** 2 if len(evidence.with_share) else np.zeros(0)
-        return evidence.extend(draws["covariance"][index], np.ones(len(self._design.traits)), sampling)
+        qualifiers, draws = self._design.qualifiers, self._draws
+        sampling = draws["sampling_sd"][index] ** 2 if len(qualifiers.with_share) else np.zeros(0)
+        return qualifiers.extend(draws["covariance"][index], np.ones(len(self._design.traits)), sampling)
 
     def values(self, index: int) -> Floats:
         """The design's values, with one draw's in place of the bounds."""
@@ -106,9 +99,8 @@ def pooled_moments(design: Design, posterior: xr.Dataset, nodes: Indices) -> tup
     # Given a draw, a trait in ``own`` has no variance left, so the draws alone must show its spread.
     indices, n = thinned(posterior, 2000 if design.own else 200), len(design.traits)
     mean, scatter = np.zeros((len(nodes), n)), np.zeros((len(nodes), n, n))
-    for count, (means, covariances) in enumerate(
-        Smoother(design, posterior, nodes).moments(indices), start=1
-    ):
+    each_draw = Smoother(design, posterior, nodes).moments(indices)
+    for count, (means, covariances) in enumerate(each_draw, start=1):
         step = means - mean
         mean += step / count
         scatter += covariances

@@ -1,15 +1,17 @@
-"""Observations laid out as a tree problem: the hierarchy, link-scale values, weights and offsets."""
+"""A model's data, and their layout as a tree problem: hierarchy, link-scale values, weights and offsets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.models.evidence import Evidence
-from lhbayes.notes import InputError
+from lhbayes.models.qualifiers import Qualifiers
+from lhbayes.models.series import STOCK_TRAITS
+from lhbayes.notes import InputError, Note, any_simulated
 from lhbayes.phrases import listing
 from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
@@ -20,17 +22,16 @@ from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
 from lhbayes.tree.plan import Plan
 from lhbayes.tree.records import EXACT, Records
 
-# Each stock's latent record. Nothing observed can standardise these traits, so each has a fixed centre
-# and scale on its link, which make the prior on their means wide enough for any fish.
-STOCK_TRAITS = {"masps": (1.0, 1.5), "tau_r": (-0.7, 0.7), "rho_r": (0.8, 1.2)}
+T = TypeVar("T")
 
 # The most groups on a phylogeny whose every draw is kept.
 MOST_DRAWN = 500
 # The variance of an exact record's error, in SDs of the trait. With none, its group's precision is infinite.
 EXACT_ERROR = 1e-6
-EXACT_NOTE = (
+EXACT_NOTE = Note(
+    "exact-records",
     "No group has two values of one trait, so each value is taken as exact, and its interval leaves out the "
-    "error of its study. An imputed value's interval is for what a study would find."
+    "error of its study. An imputed value's interval is for what a study would find.",
 )
 
 # Results have a column for each level beside these.
@@ -40,6 +41,25 @@ _RESULT_COLUMNS = (
 )  # fmt: skip
 
 
+class Inputs(NamedTuple):
+    """A model's data: a field for each kind of evidence, which is None where the model has none of it."""
+
+    observations: Observations
+    stocks: StockSeries | None = None
+
+    def each(self, by_kind: Mapping[type, T]) -> list[tuple[T, Any]]:
+        """For the kinds that are here, in the order of ``by_kind``: its entry for each, and those data."""
+        return [(entry, data) for kind, entry in by_kind.items() for data in self if isinstance(data, kind)]
+
+    @property
+    def simulated(self) -> bool:
+        return any_simulated(*self)
+
+    @property
+    def origin(self) -> str:
+        return " with ".join(data.origin for data in self if data and data.origin)
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """Record i of ``hierarchy.leaf`` has ``values[i]`` ~ N(leaf + offsets[offset[i]], V / weight[i]).
@@ -47,12 +67,13 @@ class Design:
     ``row`` is the record's row in the observations, or -1 for a stock's latent record; those come last, with
     0 in place of each latent value. In the trade-off model errors are independent, so a record is one value,
     and the offsets are ``predictors`` times the effects of the ``terms``. Each trait in ``own`` is a further
-    latent record, which only ``records`` holds. ``evidence`` adds to some values' errors, and has the bounds,
-    which are gaps in ``values``. ``evolution`` is the process on a phylogeny, and ``exact`` says that V is
-    next to nothing.
+    latent record, which only ``records`` holds. ``qualifiers`` add to some values' errors, and have the
+    bounds, which are gaps in ``values``. ``evolution`` is the process on a phylogeny, and ``exact`` says that
+    V is next to nothing.
     """
 
     family: Family
+    inputs: Inputs
     hierarchy: Hierarchy
     traits: tuple[Trait, ...]
     values: Floats
@@ -63,11 +84,32 @@ class Design:
     terms: tuple[str, ...]
     centre: Floats
     scale: Floats
-    evidence: Evidence
-    stocks: StockSeries | None = None
+    qualifiers: Qualifiers
     own: tuple[OwnTrait, ...] = ()
     evolution: str | None = None
     exact: bool = False
+
+    @property
+    def stocks(self) -> StockSeries | None:
+        return self.inputs.stocks
+
+    @property
+    def evidence(self) -> Qualifiers:
+        return self.qualifiers
+
+    @cached_property
+    def is_study(self) -> NDArray[np.bool_]:
+        """Whether each record is from the table of studies. The others are latent."""
+        return self.row >= 0
+
+    @property
+    def n_studied(self) -> int:
+        """The number of traits that the table has. Those after them are only in latent records."""
+        return len(self.inputs.observations.traits)
+
+    @property
+    def stock_nodes(self) -> Indices:
+        return self.hierarchy.leaf[~self.is_study]
 
     @property
     def keeps_every_draw(self) -> bool:
@@ -100,9 +142,8 @@ class Design:
     def reported(self) -> Indices:
         """The groups that a fit reports: the lowest level, or in a taxonomic tree the species."""
         levels = self.hierarchy.levels
-        return self.hierarchy.nodes_at(
-            levels.index("species") if self.family.ranked and "species" in levels else -1
-        )
+        level = levels.index("species") if self.family.ranked and "species" in levels else -1
+        return self.hierarchy.nodes_at(level)
 
     @property
     def reported_level(self) -> str:
@@ -116,7 +157,7 @@ class Design:
     @property
     def seen(self) -> NDArray[np.bool_]:
         """Records by traits: the values, the bounds and the stocks' latent values."""
-        return ~np.isnan(self.values) | (self.evidence.side != 0)
+        return ~np.isnan(self.values) | (self.qualifiers.side != 0)
 
     @property
     def node_predictors(self) -> Floats:
@@ -128,33 +169,37 @@ class Design:
 
     @property
     def known_cells(self) -> Indices:
-        return np.flatnonzero(~np.isnan(self.values) & (self.row[:, None] >= 0))
+        return np.flatnonzero(~np.isnan(self.values) & self.is_study[:, None])
 
     @property
     def stock_cells(self) -> Indices:
-        return np.flatnonzero(~np.isnan(self.values) & (self.row[:, None] < 0))
+        return np.flatnonzero(~np.isnan(self.values) & ~self.is_study[:, None])
 
     @property
     def censored_cells(self) -> Indices:
-        return np.flatnonzero(self.evidence.side)
+        return np.flatnonzero(self.qualifiers.side)
 
     @property
     def only_bounded(self) -> Indices:
-        return self.evidence.only_bounded(~np.isnan(self.values))
+        return self.qualifiers.only_bounded(~np.isnan(self.values))
+
+    @cached_property
+    def sampled_cells(self) -> dict[str, Indices]:
+        """The cells whose values are sampled, under the name of the posterior variable that holds them."""
+        cells = {"latent": self.stock_cells, "censored": self.censored_cells}
+        for record, each in enumerate(self.own, start=len(self.row)):
+            cells[each.name] = np.array([record * len(self.traits) + self.trait_names.index(each.trait)])
+        return {name: own for name, own in cells.items() if len(own)}
 
     @cached_property
     def latent_cells(self) -> Indices:
-        """The stocks' cells, the censored ones, and then those of ``own``."""
-        names = self.trait_names
-        own = [(len(self.row) + i) * len(names) + names.index(each.trait) for i, each in enumerate(self.own)]
-        return np.array([*self.stock_cells, *self.censored_cells, *own], dtype=np.int64)
+        return np.concatenate([np.zeros(0, dtype=np.int64), *self.sampled_cells.values()])
 
     @cached_property
     def records(self) -> Records:
-        tree, further = self.hierarchy, self.evidence.coefficients
-        records = Records(
-            tree, len(self.traits), tree.leaf, self.offset, self.weight, further, self.evolution == "ou"
-        )
+        tree, further = self.hierarchy, self.qualifiers.coefficients
+        reverting = self.evolution == "ou"
+        records = Records(tree, len(self.traits), tree.leaf, self.offset, self.weight, further, reverting)
         for each in self.own:
             records = records.with_exact(each.node, self._offset_below(each.node), 1 if self.exact else EXACT)
         return records
@@ -169,16 +214,15 @@ class Design:
 
     def plan(self, keep: Indices | None = None) -> Plan:
         """For the link scale."""
-        return self.records.plan(
-            self.known_cells, self.values.flat[self.known_cells], self.latent_cells, keep
-        )
+        known = self.known_cells
+        return self.records.plan(known, self.values.flat[known], self.latent_cells, keep)
 
 
 def make_design(spec: Spec, observations: Observations, stocks: StockSeries | None = None) -> Design:
     if taken := [level for level in observations.levels if level in _RESULT_COLUMNS]:
         raise InputError(f'A level cannot be called "{taken[0]}", which the results use. Rename that column.')
     table, traits = observations.table, modelled_traits(spec, observations)
-    values, evidence = linked_values(spec, observations), Evidence.of(observations, traits)
+    values, qualifiers = linked_values(spec, observations), Qualifiers.of(observations, traits)
     centre, scale = _standardisation(values, traits)
     row = np.arange(len(table))
     if spec.family.independent_errors:
@@ -187,19 +231,20 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
         row, column = np.nonzero(seen | (~seen.any(axis=1, keepdims=True) & (np.arange(len(traits)) == 0)))
         alone = np.arange(len(traits)) == column[:, None]
         values = np.where(alone, values[row], np.nan)
-        evidence = evidence.laid_out(lambda each: each[row] * alone)
+        qualifiers = qualifiers.laid_out(lambda each: each[row] * alone)
     paths = table[list(observations.levels)].iloc[row]
     weight = np.ones(len(row))
     if spec.errors.weight == "study":
         weight = _study_weights(paths, table["source"].to_numpy()[row], values)
-    values = np.where(evidence.side, np.nan, values)
+    values = np.where(qualifiers.side, np.nan, values)
     terms, predictors, offset = _predictors(observations)
     offset = offset[row]
     if stocks is not None:
+        # Each series is a latent record of its species, with traits that no study has.
         size, extra = len(stocks.stocks), len(STOCK_TRAITS)
         latent = np.pad(np.zeros((size, extra)), ((0, 0), (len(traits), 0)), constant_values=np.nan)
         values = np.vstack([np.pad(values, ((0, 0), (0, extra)), constant_values=np.nan), latent])
-        evidence = evidence.laid_out(lambda each: np.pad(each, ((0, size), (0, extra))))
+        qualifiers = qualifiers.laid_out(lambda each: np.pad(each, ((0, size), (0, extra))))
         paths = pd.concat([paths, stocks.stocks[list(observations.levels)]])
         row, weight = np.append(row, np.full(size, -1)), np.append(weight, np.ones(size))
         offset = np.append(offset, np.full(size, -1))
@@ -207,33 +252,20 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
         traits += tuple(TRAITS[name] for name in STOCK_TRAITS)
     tree, own = observations.tree, spec.extension.latent if spec.extension else ()
     if tree is not None:
-        species = paths["species"][(~np.isnan(values) | (evidence.side != 0)).any(axis=1)].unique()
+        species = paths["species"][(~np.isnan(values) | (qualifiers.side != 0)).any(axis=1)].unique()
         tree = replace(tree, measured=np.array([tree.tips[name] for name in species], dtype=np.int64))
     hierarchy = Hierarchy.from_paths(paths) if tree is None else Hierarchy.on_phylogeny(paths, tree)
     design = Design(
-        spec.family,
-        hierarchy,
-        traits,
-        values,
-        row,
-        weight,
-        offset,
-        predictors,
-        terms,
-        centre,
-        scale,
-        evidence,
-        stocks,
-        own,
-        None if tree is None else spec.priors.evolution or "lambda",
-    )
+        spec.family, Inputs(observations, stocks), hierarchy, traits, values, row, weight, offset, predictors,
+        terms, centre, scale, qualifiers, own, None if tree is None else spec.priors.evolution or "lambda",
+    )  # fmt: skip
     return replace(design, exact=_is_exact(spec, design))
 
 
 def _is_exact(spec: Spec, design: Design) -> bool:
     """With one value for each group and trait, a record's error and its group's own variance are one."""
     open_to_data = spec.errors.exact is None and design.evolution and not spec.errors.weighted
-    if not spec.errors.exact and (not open_to_data or design.stocks is not None):
+    if not spec.errors.exact and not (open_to_data and design.is_study.all()):
         return False
     tree, lowest = design.hierarchy, design.hierarchy.nodes_at(-1)
     counts = design.counts[lowest]
@@ -256,9 +288,7 @@ def linked_values(spec: Spec, observations: Observations) -> Floats:
     """Rows by traits, on the link scales that this model uses."""
     table, traits = observations.table, modelled_traits(spec, observations)
     columns = np.array([trait.to_link(table[trait.name]) for trait in traits])
-    values = columns.reshape(len(traits), len(table)).T
-    # R writes a gap as a signalling NaN, on which any arithmetic would warn.
-    return np.where(np.isnan(values), np.nan, values)
+    return columns.reshape(len(traits), len(table)).T
 
 
 def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]:

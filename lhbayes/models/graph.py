@@ -1,34 +1,34 @@
-"""The PyMC graph: the choice of its builder, and the pieces that the builders share.
-
-Every builder works on standardised values and records its results on the traits' link scales, as ``root``
-and ``covariance``. Its ``prior_score`` says how many prior SDs each parameter lies from its prior's centre.
-"""
+"""The pieces of a PyMC graph that the model families and the kinds of evidence share."""
 
 from collections.abc import Sequence
-from importlib import import_module
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from lhbayes.models.design import Design
-from lhbayes.models.paths import Paths
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
 from lhbayes.settings.priors import Priors
-from lhbayes.settings.spec import Spec
 
-# The labels of a vector's elements, and that vector.
+# How many prior SDs each parameter lies from its prior's centre: a vector's labels, and that vector.
 Scores = dict[tuple[str, ...], Any]
 
 
-def build(spec: Spec, design: Design) -> pm.Model:
-    paths = Paths(spec.paths, design)
-    for name, own in (spec.priors.by_trait or {}).items():
-        if name in paths.intercepts and (own.centre, own.mean_sd) != (None, None):
-            raise InputError(f"priors.by_trait: the paths fix the mean of {name}, so it takes no prior.")
-    return import_module(f"lhbayes.models.{spec.family.builder}").build(design, spec.priors, paths)
+@dataclass
+class Process:
+    """The prior of the standardised traits in the tree, with the parameters that ``GaussianTree`` takes.
+
+    A family's builder makes it, and each kind of evidence adds its likelihood to it. One that has latent
+    records leaves their cells and values in ``given``.
+    """
+
+    root: Any
+    covariances: Any
+    offsets: Any = None
+    ou_rate: Any = 0.0
+    given: tuple[np.ndarray, Any] | None = None
 
 
 def coordinates(design: Design) -> dict[str, list[str]]:
@@ -62,20 +62,6 @@ def grand_mean(design: Design, priors: Priors, scores: Scores) -> Any:
     mean = pm.Normal("mean", mu, sigma, dims="trait")
     scores[each_of("mean", names)] = (mean - mu) / sigma
     return mean
-
-
-def ornstein_uhlenbeck_rate(design: Design, priors: Priors, scores: Scores) -> Any:
-    """The Ornstein–Uhlenbeck rate for each height of the tree, or 0. The model records it as ``pull``."""
-    if design.evolution != "ou":
-        return 0.0
-    (median, log_sd), score = priors.half_life, pm.Normal("half_life_score")
-    scores[("half-life",)] = score[None]
-    return pm.Deterministic("pull", np.log(2) / median * pt.exp(-log_sd * score))
-
-
-def record_prior_scores(scores: Scores) -> None:
-    pm.modelcontext(None).add_coord("parameter", [label for labels in scores for label in labels])
-    pm.Deterministic("prior_score", pt.concatenate(list(scores.values())), dims="parameter")
 
 
 def hold_at_mode(variable: Any, held: np.ndarray) -> None:

@@ -12,7 +12,8 @@ from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read_table
 from lhbayes.datasets.registry import CATALOGUE
-from lhbayes.models.design import STOCK_TRAITS
+from lhbayes.models.design import Inputs
+from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, warn
 from lhbayes.phrases import listing, suggest
 from lhbayes.settings.spec import Spec
@@ -34,9 +35,7 @@ PUBLIC_TREES = ("fishtree",)
 UNLISTED = "any"
 
 
-def load_inputs(
-    spec: Spec, folder: Path, table: Any = None, stocks: StockSeries | None = None
-) -> tuple[Observations, StockSeries | None]:
+def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries | None = None) -> Inputs:
     """``table`` and ``stocks`` stand in for those of the specification, whose paths start from ``folder``."""
     data = spec.data
     table = _locate(data.table, folder) if table is None else table
@@ -63,7 +62,7 @@ def load_inputs(
         for key in ("unplaced", "evolution", "common_signal"):
             if getattr(data, key, None) or getattr(spec.priors, key, None):
                 raise InputError(f"`{key}` is for a phylogeny. Give one with --tree, or `tree` under [data].")
-    return observations, stocks
+    return Inputs(observations, stocks)
 
 
 def with_tree(data: Mapping[str, Any] | None, tree: Any) -> Mapping[str, Any] | None:

@@ -6,9 +6,10 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from lhbayes.models.design import STOCK_TRAITS, Design
+from lhbayes.models.design import Design
 from lhbayes.models.distributions.gaussian_tree import add_latent
 from lhbayes.models.graph import variable_name
+from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
 from lhbayes.settings.spec import OwnTrait
@@ -20,7 +21,7 @@ _OF_A_SERIES = (*STOCK_TRAITS, "sigma_r", "steepness")
 
 def own_trait(model: pm.Model, design: Design, taxon: str, trait: str) -> tuple[Design, Any]:
     """The design with any latent record that this takes, and the trait in natural units."""
-    stocks = [] if design.stocks is None else [fold(name) for name in design.stocks.stocks["stock"]]
+    stocks = [fold(name) for name in _stock_names(design)]
     names, tree = design.trait_names, design.hierarchy
     of_stock = stocks.index(fold(taxon)) if fold(taxon) in stocks else None
     if of_stock is not None and trait in _OF_A_SERIES:
@@ -28,9 +29,9 @@ def own_trait(model: pm.Model, design: Design, taxon: str, trait: str) -> tuple[
     if trait not in names:
         raise InputError(f'"{trait}" is not a modelled trait of {taxon}. {suggest(trait, names)}')
     if of_stock is not None and tree.levels[-1] != "stock":
-        species = tree.names[tree.leaf[design.row < 0][of_stock]]
+        species = tree.names[design.stock_nodes[of_stock]]
         raise InputError(f'Here {trait} belongs to a species, and not to its stocks. Name "{species}".')
-    node = find_node(design, taxon) if of_stock is None else int(tree.leaf[design.row < 0][of_stock])
+    node = find_node(design, taxon) if of_stock is None else int(design.stock_nodes[of_stock])
     if stocks and trait in STOCK_TRAITS and tree.levels[tree.level[node]] == "stock":
         raise InputError(f"A stock's own {trait} comes with its series. Name a fitted series, or a species.")
     for own in design.own:
@@ -42,7 +43,7 @@ def own_trait(model: pm.Model, design: Design, taxon: str, trait: str) -> tuple[
     own = OwnTrait(name=f"{name} {node}" if name in model.named_vars else name, node=node, trait=trait)
     design, j = replace(design, own=(*design.own, own)), names.index(trait)
     with model:
-        value = add_latent(model["records"], own.free_name, design.records, design.latent_cells[-1:])[0]
+        value = add_latent(model["records"], own.free_name, design.records, design.sampled_cells[own.name])[0]
         if design.terms and (rest := design.unexplained_predictors(node)).any():
             value += (rest * model["standardised_effect"][:, j]).sum()
         linked = model["centre"][j] + model["scale"][j] * value
@@ -62,13 +63,16 @@ def find_node(design: Design, taxon: str) -> int:
         paths = [" / ".join(tree.path(node)) for node in found[:5]]
         raise InputError(f'"{taxon}" names {len(found)} groups. Give more of its path: {"; ".join(paths)}.')
     if not found:
-        known = [_label(design, node) for node in range(len(tree)) if tree.path(node)]
-        known += [] if design.stocks is None else list(design.stocks.stocks["stock"])
+        known = [_label(design, node) for node in range(len(tree)) if tree.path(node)] + _stock_names(design)
         raise InputError(
             f'This model has no taxon or stock "{taxon}". {suggest(taxon, known)} A group without data needs '
             "a row of its own in the table."
         )
     return found[0]
+
+
+def _stock_names(design: Design) -> list[str]:
+    return [] if design.stocks is None else list(design.stocks.stocks["stock"])
 
 
 def _label(design: Design, node: int) -> str:

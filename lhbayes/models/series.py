@@ -8,6 +8,10 @@ import pandas as pd
 from lhbayes.tables.observations import StockSeries
 from lhbayes.tree.hierarchy import Floats, Indices
 
+# Each stock's latent record. Nothing observed can standardise these traits, so each has a fixed centre
+# and scale on its link, which make the prior on their means wide enough for any fish.
+STOCK_TRAITS = {"masps": (1.0, 1.5), "tau_r": (-0.7, 0.7), "rho_r": (0.8, 1.2)}
+
 
 @dataclass(frozen=True, eq=False)
 class Series:

@@ -1,6 +1,7 @@
 """The taxonomic model of Thorson et al. 2017.
 
-A taxon's traits are its parent's plus N(0, λ_rank · Σ), and a record sees its species with error N(0, V).
+A taxon's traits are its parent's plus a random effect N(0, λ_rank · Σ), and a record sees its species with
+error N(0, V).
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,40 +15,14 @@ from lhbayes.models.design import EXACT_ERROR, Design
 from lhbayes.models.distributions import FactorCovariance, LKJCorrelation
 from lhbayes.models.distributions.correlation import correlated_cells
 from lhbayes.models.distributions.factors import loading_cells
-from lhbayes.models.graph import (
-    Scores,
-    coordinates,
-    each_of,
-    grand_mean,
-    hold_at_mode,
-    ornstein_uhlenbeck_rate,
-    record_prior_scores,
-    variable_name,
-)
-from lhbayes.models.likelihood import observe_records, with_precisions
+from lhbayes.models.graph import Process, Scores, each_of, grand_mean, hold_at_mode, variable_name
 from lhbayes.models.paths import NO_VARIANCE, Paths
 from lhbayes.notes import InputError
 from lhbayes.settings.priors import TaxonomicPriors
 
 
-def build(design: Design, priors: TaxonomicPriors, paths: Paths) -> pm.Model:
-    with pm.Model(coords=coordinates(design)) as model:
-        mean, covariances, scores = evolution(design, priors, paths)
-        covariances, ou_rate = (
-            with_precisions(design, covariances, scores),
-            ornstein_uhlenbeck_rate(design, priors, scores),
-        )
-        observe_records(design, mean, covariances, ou_rate, scores)
-        record_prior_scores(scores)
-    return model
-
-
-def evolution(
-    design: Design, priors: TaxonomicPriors, paths: Paths, n_latent: int = 0
-) -> tuple[Any, Any, Scores]:
-    """The root, the covariances and their prior scores. The last ``n_latent`` traits are the stocks'."""
-    names, levels = design.trait_names, design.hierarchy.levels
-    n_seen = len(names) - n_latent
+def build(design: Design, priors: TaxonomicPriors, paths: Paths, scores: Scores) -> Process:
+    names, levels, n_seen = design.trait_names, design.hierarchy.levels, design.n_studied
     # A rarely measured trait early in a Cholesky factor makes a funnel, so the best measured come first.
     order = np.argsort(np.isnan(design.values[:, :n_seen]).sum(axis=0), kind="stable").tolist()
     seen, latent = [names[i] for i in order], names[n_seen:]
@@ -59,11 +34,8 @@ def evolution(
                 f'priors.single_valued: {name} and {other} must be fitted traits, with a level "stock".'
             )
         if name in paths.effects or other in paths.effects:
-            raise InputError(
-                f"priors.single_valued: no path may lead to {name} or {other}. Drop one of them."
-            )
+            raise InputError(f"priors.single_valued: no path may lead to {name} or {other}. Drop one.")
 
-    scores: Scores = {}
     mean = grand_mean(design, priors, scores)
     covariances = dict.fromkeys(levels, pt.zeros((len(names), len(names))))
     for number, group in enumerate(design.level_groups(priors)):
@@ -74,9 +46,8 @@ def evolution(
         blocks = [[name for name in block if name not in paths.effects] for block in blocks]
         covariances[unit] = _covariance(label, design, blocks, priors.rank, priors, scores)
         if others := [level for level in group if level != unit]:
-            logs = pm.Normal(
-                variable_name(label, "log_multiplier"), 0, priors.multiplier_log_sd, shape=len(others)
-            )
+            name = variable_name(label, "log_multiplier")
+            logs = pm.Normal(name, 0, priors.multiplier_log_sd, shape=len(others))
             scores[each_of("multiplier", others)] = logs / priors.multiplier_log_sd
             covariances |= {level: pt.exp(logs[i]) * covariances[unit] for i, level in enumerate(others)}
     # No record sees both kinds of trait, so nothing could tell how their errors covary.
@@ -89,7 +60,7 @@ def evolution(
     covariances[levels[-1]] = _substitute(covariances[levels[-1]], names, still | priors.single_valued)
     error = _substitute(error, names, dict.fromkeys(priors.single_valued))
     stacked = pt.stack([*(covariances[level] for level in levels), error])
-    return *paths.apply(mean, stacked, priors.path_sd, scores), scores
+    return Process(*paths.apply(mean, stacked, priors.path_sd, scores))
 
 
 def _substitute(covariance: Any, names: list[str], follows: Mapping[str, str | None]) -> Any:
@@ -97,9 +68,8 @@ def _substitute(covariance: Any, names: list[str], follows: Mapping[str, str | N
     if not follows:
         return covariance
     pick = np.array([[follows.get(row, row) == column for column in names] for row in names], dtype=float)
-    return pt.dot(pt.dot(pick, covariance), pick.T) + np.diag(
-        [NO_VARIANCE * (name in follows) for name in names]
-    )
+    floor = np.diag(NO_VARIANCE * np.isin(names, list(follows)))
+    return pt.dot(pt.dot(pick, covariance), pick.T) + floor
 
 
 def _covariance(

@@ -1,8 +1,8 @@
 """The trade-off model of Horswill et al. 2019.
 
 On each trait's standardised link scale, a population has x = mean + ψ·covariates + γ_species + ω_population,
-and a study sees x with precision τ. Each level's effects are multivariate normal across traits, so that
-their covariances hold the trade-offs.
+and a study sees x with precision τ. Each level's random effects are multivariate normal across traits, so
+that their covariances hold the trade-offs.
 """
 
 from typing import Any
@@ -13,41 +13,21 @@ import pytensor.tensor as pt
 
 from lhbayes.models.design import EXACT_ERROR, Design
 from lhbayes.models.distributions import Effects, LKJCorrelation, ScaledInverseWishart
-from lhbayes.models.graph import (
-    Scores,
-    coordinates,
-    each_of,
-    grand_mean,
-    ornstein_uhlenbeck_rate,
-    record_prior_scores,
-    variable_name,
-)
-from lhbayes.models.likelihood import observe_records, with_precisions
+from lhbayes.models.graph import Process, Scores, each_of, grand_mean, variable_name
 from lhbayes.models.paths import Paths
 from lhbayes.settings.priors import TradeoffPriors
 
 
-def build(design: Design, priors: TradeoffPriors, paths: Paths) -> pm.Model:
-    scores: Scores = {}
-    with pm.Model(coords=coordinates(design)) as model:
-        mean = grand_mean(design, priors, scores)
-        study_variance = _study_variance(design, priors, scores)
-        among_groups = _level_covariances(design, priors)
-        if design.evolution == "brownian":
-            among_groups = pt.concatenate([among_groups[:1], 0 * among_groups[:1], among_groups[1:]])
-        covariances = pt.concatenate([among_groups, np.eye(len(design.traits))[None] * study_variance])
-        root, covariances = paths.apply(mean, covariances, priors.path_sd, scores)
-        psi, offsets = _covariate_effects(design, priors, covariances, scores)
-        covariances, ou_rate = (
-            with_precisions(design, covariances, scores),
-            ornstein_uhlenbeck_rate(design, priors, scores),
-        )
-        observe_records(design, root, covariances, ou_rate, scores, offsets)
-
-        if design.terms:
-            pm.Deterministic("effect", psi * model["scale"], dims=("term", "trait"))
-        record_prior_scores(scores)
-    return model
+def build(design: Design, priors: TradeoffPriors, paths: Paths, scores: Scores) -> Process:
+    mean = grand_mean(design, priors, scores)
+    study_variance = _study_variance(design, priors, scores)
+    among_groups = _level_covariances(design, priors)
+    if design.evolution == "brownian":
+        among_groups = pt.concatenate([among_groups[:1], 0 * among_groups[:1], among_groups[1:]])
+    covariances = pt.concatenate([among_groups, np.eye(len(design.traits))[None] * study_variance])
+    root, covariances = paths.apply(mean, covariances, priors.path_sd, scores)
+    offsets = _covariate_offsets(design, priors, covariances, scores) if design.terms else None
+    return Process(root, covariances, offsets)
 
 
 def _study_variance(design: Design, priors: TradeoffPriors, scores: Scores) -> Any:
@@ -65,21 +45,16 @@ def _study_variance(design: Design, priors: TradeoffPriors, scores: Scores) -> A
     return error_sd**2
 
 
-def _covariate_effects(
-    design: Design, priors: TradeoffPriors, covariances: Any, scores: Scores
-) -> tuple[Any, Any]:
-    """ψ, and what it adds for each distinct row of covariates."""
-    if not design.terms:
-        return None, None
+def _covariate_offsets(design: Design, priors: TradeoffPriors, covariances: Any, scores: Scores) -> Any:
+    """What the effects ψ add for each distinct row of covariates."""
     names = design.trait_names
     sigma = priors.of_each("effect_sd", names)
     pm.modelcontext(None).add_coord("term", design.terms)
-    psi = Effects(
-        "standardised_effect", sigma, *_regression(design, sigma, covariances), dims=("term", "trait")
-    )
+    guide = _regression(design, sigma, covariances)
+    psi = Effects("standardised_effect", sigma, *guide, dims=("term", "trait"))
     labels = tuple(f"effect of {term} on {name}" for term in design.terms for name in names)
     scores[labels] = (psi / sigma).ravel()
-    return psi, (pm.Data("predictors", design.predictors)[:, :, None] * psi).sum(axis=1)
+    return (pm.Data("predictors", design.predictors)[:, :, None] * psi).sum(axis=1)
 
 
 def _regression(design: Design, sigma: np.ndarray, covariances: Any) -> tuple[np.ndarray, Any]:

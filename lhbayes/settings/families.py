@@ -9,7 +9,7 @@ from lhbayes.settings.section import Section
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
-    # The model. ``builder`` is the module of lhbayes.models whose ``build`` makes it.
+    # The model. ``builder`` is the module of lhbayes.models whose ``build`` makes the traits' prior.
     builder: str
     priors: type[Section]
     takes_covariates: bool = False
@@ -88,7 +88,6 @@ _TAXONOMIC = Family(
 )
 _STOCK_RECRUIT = replace(
     _TAXONOMIC,
-    builder="stock_recruit",
     priors=StockRecruitPriors,
     takes_series=True,
     draws=2000,

@@ -157,6 +157,15 @@ class Spec(Section):
     def family(self) -> Family:
         return FAMILIES[self.model]
 
+    @property
+    def added(self) -> tuple[str, ...]:
+        """The names of a user's own variables."""
+        return self.extension.variables if self.extension else ()
+
+    @property
+    def hold_out(self) -> str:
+        return self.validation.hold_out or self.family.hold_out
+
     def left_open(self, key: str) -> bool:
         """Whether the user left this key of the sampler to the family's default."""
         return key in self._defaulted

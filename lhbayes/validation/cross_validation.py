@@ -10,7 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
@@ -21,21 +20,27 @@ from lhbayes.inference.diagnostics import SHORTFALL_LIMIT
 from lhbayes.inference.estimation import compile_model, maximise_likelihood
 from lhbayes.inference.sampler import Standard, sample_to_standard
 from lhbayes.model import RunFile
-from lhbayes.models.design import Design, make_design
+from lhbayes.models.design import Design, Inputs, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
-from lhbayes.notes import InputError, Note, any_simulated, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec, read_spec
-from lhbayes.tables.observations import Observations, StockSeries
+from lhbayes.tables.observations import StockSeries
 from lhbayes.validation.executors import run_jobs
-from lhbayes.validation.folds import Folds, make_folds, training_part
+from lhbayes.validation.folds import Folds
 from lhbayes.validation.result import FILES, Validation
-from lhbayes.validation.stocks import in_sample, out_of_sample
-from lhbayes.validation.values import predict_values
+from lhbayes.validation.series import StockFolds
+from lhbayes.validation.studies import StudyFolds
 
 # Scores average over many predictions, so a fold needs less precision than a fit whose every number is used.
 _STANDARD = Standard(more_draws=True, smaller_steps=True, r_hat=1.05, ess=100, kinds_of_ess=("ess_bulk",))
-EVERYTHING = -1
+# What can be held out, and the kind of evidence that it divides.
+FOLDS: dict[str, type[Folds]] = {
+    "cells": StudyFolds,
+    "populations": StudyFolds,
+    "species": StudyFolds,
+    "stocks": StockFolds,
+}
 
 # PyTensor's settings belong to the process, and a Dask worker has several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -91,9 +96,8 @@ def validate(
     )
     if out is not None:
         check_writable([Path(out, name) for name in FILES], overwrite=overwrite)
-    observations, stocks = load_inputs(spec, folder, table, stocks)
-    traits, folds = make_design(spec, observations, stocks).traits, make_folds(spec, observations, stocks)
-    from lhbayes.validation.stocks import SCORED_TRAITS
+    inputs = load_inputs(spec, folder, table, stocks)
+    make_design(spec, *inputs)  # Data that cannot be fitted are refused here, and not in the name of a fold.
 
     # Each chain pays for its own tuning, so a fold takes all its draws in the two chains that R-hat needs.
     chains = min(spec.sampler.chains, 2)
@@ -104,73 +108,44 @@ def validate(
         rounds=None,
         cores=spec.sampler.cores or 1,
     )
-    numbers = [*folds.numbers, EVERYTHING] if folds.unit == "stocks" else folds.numbers
-    key, store = (
-        _fingerprint(spec, observations, stocks),
-        None if out is None else Path(out, "finished-folds"),
-    )
-    jobs = {f"{key}_{number}": (spec, observations, stocks, folds, number) for number in numbers}
+    folds, key = FOLDS[spec.hold_out](spec, inputs), _fingerprint(spec, inputs)
+    store = None if out is None else Path(out, "finished-folds")
+    jobs = {f"{key}_{number}": (folds, number) for number in folds.numbers}
     done = run_jobs(run_fold, jobs, folder=store, scheduler=scheduler, workers=workers, progress=progress)
-
-    reviews = pd.DataFrame(
-        {"fold": max(number, 0)} | each["review"] for number, each in zip(numbers, done, strict=True)
-    )
-    failed = int((~reviews["converged"]).sum())
-    problem = Note(
-        "not-converged",
-        f"NOT CONVERGED in {failed} of {len(done)} refits.",
-        "Raise `draws` under [validation].",
-    )
-    result = Validation(
-        _predictions(folds, stocks, [each["result"] for each in done]),
-        reviews,
-        SCORED_TRAITS if folds.unit == "stocks" else traits,
-        spec.title or observations.origin,
-        f"{folds.description} Each refit stopped at the optimum."
-        if spec.sampler.quick
-        else folds.description,
-        problem if failed else "",
-        any_simulated(observations, stocks),
-        spec.sampler.quick,
-    )
+    result = _gather(folds, dict(zip(folds.numbers, done, strict=True)))
     if store is not None:
         result.save(store.parent, overwrite=overwrite)
         for name in jobs:
             (store / f"{name}.json").unlink()
         with suppress(OSError):  # Another validation's folds may still be there.
             store.rmdir()
-    if failed:
-        warn(result.verdict)
+    if not result.converged:
+        warn(*result.judgement.notes)
     return result
 
 
-def _fingerprint(spec: Spec, observations: Observations, stocks: StockSeries | None) -> str:
+def _fingerprint(spec: Spec, inputs: Inputs) -> str:
     """A finished fold is reused only for the same settings, data and version."""
-    tables = [observations.table] + ([] if stocks is None else [stocks.stocks, stocks.series])
-    if (tree := observations.tree) is not None:
+    tables = [x for data in inputs if data for x in vars(data).values() if isinstance(x, pd.DataFrame)]
+    if (tree := inputs.observations.tree) is not None:
         tables.append(pd.DataFrame({"parent": tree.parent, "length": tree.length, "name": tree.names}))
-    parts = [
-        lhbayes.__version__,
-        spec.model_dump_json(),
-        repr(observations.traits),
-        *(table.to_csv() for table in tables),
-    ]
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+    parts = [lhbayes.__version__, spec.model_dump_json(), repr(inputs.observations.traits)]
+    return hashlib.sha256("".join(parts + [table.to_csv() for table in tables]).encode()).hexdigest()[:16]
 
 
-def _predictions(folds: Folds, stocks: StockSeries | None, results: list[Any]) -> pd.DataFrame:
-    from lhbayes.validation.stocks import score_stocks
-
-    parts = {}
-    for number, result in zip(folds.numbers, results, strict=False):
-        if stocks is not None and folds.unit == "stocks":
-            predicted = {method: np.array(each) for method, each in result.items()}
-            parts[number] = score_stocks(
-                stocks.stocks, folds.fold == number, np.array(results[-1]), predicted
-            )
-        else:
-            parts[number] = pd.DataFrame(result)
-    return pd.concat(parts, names=["fold"]).reset_index(level=0).reset_index(drop=True)
+def _gather(folds: Folds, done: dict[int, dict[str, Any]]) -> Validation:
+    spec, inputs, description = folds.spec, folds.inputs, folds.description
+    scored = folds.score({number: each["result"] for number, each in done.items()})
+    predictions = pd.concat(scored, names=["fold"]).reset_index(level=0).reset_index(drop=True)
+    refits = pd.DataFrame({"fold": max(number, 0)} | each["review"] for number, each in done.items())
+    problem = ""
+    if failed := int((~refits["converged"]).sum()):
+        text = f"NOT CONVERGED in {failed} of {len(done)} refits."
+        problem = Note("not-converged", text, "Raise `draws` under [validation].")
+    if quick := spec.sampler.quick:
+        description += " Each refit stopped at the optimum."
+    title = spec.title or inputs.observations.origin
+    return Validation(predictions, refits, folds.traits, title, description, problem, inputs.simulated, quick)
 
 
 def refit(spec: Spec, design: Design, *, retry: bool = True) -> tuple[Design, xr.Dataset, dict[str, Any]]:
@@ -180,34 +155,18 @@ def refit(spec: Spec, design: Design, *, retry: bool = True) -> tuple[Design, xr
         design, density = compile_model(spec, design, stages)
         if spec.sampler.quick:
             top = maximise_likelihood(design, density, stages)
-            review = {"converged": bool(top.attrs["shortfall"] < SHORTFALL_LIMIT), "attempts": 1}
-            return design, top["posterior"].to_dataset(), review
+            diagnostics = {"converged": bool(top.attrs["shortfall"] < SHORTFALL_LIMIT), "attempts": 1}
+            return design, top["posterior"].to_dataset(), diagnostics
         standard = replace(_STANDARD, more_draws=retry, smaller_steps=retry)
         run = sample_to_standard(density, spec.sampler, standard, stages)
     names = "converged", "r_hat", "ess", "divergences", "attempts"
     return design, run.posterior, {name: getattr(run, name) for name in names}
 
 
-def run_fold(
-    spec: Spec, observations: Observations, stocks: StockSeries | None, folds: Folds, number: int
-) -> dict[str, Any]:
+def run_fold(folds: Folds, number: int) -> dict[str, Any]:
     """Refit without fold ``number`` and predict it. The result has JSON's types, to be kept on disk."""
-    training, series = training_part(folds, number, observations, stocks)
     try:
-        design, posterior, review = refit(spec, make_design(spec, training, series))
+        design, posterior, diagnostics = refit(folds.spec, make_design(folds.spec, *folds.without(number)))
     except InputError as error:
         raise InputError(f"Without fold {number}: {error} Or keep it, under [validation].") from None
-    result: Any
-    if stocks is None or series is None or folds.unit != "stocks":
-        held = folds.scored & (folds.fold == number)
-        result = predict_values(spec, observations, training, design, posterior, held, folds.scale).to_dict(
-            "list"
-        )
-    elif number == EVERYTHING:
-        result = in_sample(stocks.stocks, posterior).tolist()
-    else:
-        predicted = out_of_sample(
-            stocks.stocks[folds.fold == number], series.stocks, design, posterior, spec.sampler.seed
-        )
-        result = {method: each.tolist() for method, each in predicted.items()}
-    return {"review": review, "result": result}
+    return {"review": diagnostics, "result": folds.predict(number, design, posterior)}

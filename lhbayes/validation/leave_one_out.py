@@ -17,12 +17,12 @@ from lhbayes.inference.predictive_checks import values_given_the_rest
 from lhbayes.inference.scored import MODEL
 from lhbayes.inference.smoother import Smoother
 from lhbayes.models.design import Design, linked_values
-from lhbayes.models.evidence import Evidence
+from lhbayes.models.qualifiers import Qualifiers
 from lhbayes.notes import InputError, Note, warn
 from lhbayes.tree.plan import Floats
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scores import labelled, score
-from lhbayes.validation.values import draws_for, error_variances, list_targets
+from lhbayes.validation.studies import draws_for, error_variances, list_targets
 
 _PARETO_LIMIT = 0.7
 # Beyond this share of unreliable values, the sums cannot be trusted either.
@@ -51,36 +51,31 @@ def leave_one_out(fit: Fit) -> Validation:
     """
     spec, design, posterior = fit.spec, fit.design, fit.posterior
     if spec.sampler.quick or not fit.observations.traits:
-        raise InputError(
-            "Leave-one-out needs a posterior and life-history records. Use `validate` for this fit."
-        )
-    plain = Evidence.of(fit.observations, fit.observations.traits).side == 0
+        raise InputError("Leave-one-out needs a posterior and life-history records. Use `validate` here.")
+    plain = Qualifiers.of(fit.observations, fit.observations.traits).side == 0
     if not (seen := plain & ~np.isnan(linked_values(spec, fit.observations))).any():
         raise InputError("Leave-one-out scores no bound, and this fit has nothing else. Use `validate`.")
     targets = list_targets(spec, fit.observations, design, seen, design.scale)
     indices, truth = draws_for(posterior, len(targets), 2000), targets["value"].to_numpy()[None]
-    each_draw = (
-        _cells(design, posterior, indices, targets)
-        if spec.family.independent_errors
-        else values_given_the_rest(design, posterior, indices)
-    )
+    if by_cell := spec.family.independent_errors:
+        each_draw = _cells(design, posterior, indices, targets)
+    else:
+        each_draw = values_given_the_rest(design, posterior, indices)
     means, variances, log_likelihood = np.array(list(each_draw)).transpose(1, 0, 2)
     log_weights, pareto_k = pareto_smoothed(log_likelihood.T)
-    if spec.family.independent_errors:
+    if by_cell:
         variances = variances + error_variances(spec, posterior, indices, targets)
-    table = labelled(
-        targets, score(truth, means, variances, softmax(log_weights.T, axis=0)), MODEL, design.traits
-    )
+    scored = score(truth, means, variances, softmax(log_weights.T, axis=0))
+    table = labelled(targets, scored, MODEL, design.traits)
 
     limit = min(_PARETO_LIMIT, 1 - 1 / np.log10(len(indices)))
     reliable = pareto_k <= limit
-    unit, count = "cells" if spec.family.independent_errors else "values", int((~reliable).sum())
+    unit, count = "cells" if by_cell else "values", int((~reliable).sum())
     doubt = f"For {count:,} of {len(table):,} {unit} this is unreliable (Pareto k above {limit:.2f})."
     problem = fit.diagnose().judgement.problem
     if not problem and count > _UNRELIABLE_SHARE * len(table):
-        problem = Note(
-            "unreliable-loo", f"UNRELIABLE. {doubt}", "" if fit.extended else "Refit with `validate`."
-        )
+        remedy = "" if fit.extended else "Refit with `validate`."
+        problem = Note("unreliable-loo", f"UNRELIABLE. {doubt}", remedy)
     if count or problem:
         warn(problem or Note("high-pareto-k", doubt))
     return Validation(

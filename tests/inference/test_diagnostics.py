@@ -9,7 +9,8 @@ from runs import RANKS
 
 from lhbayes.inference.compat import convergence_measures
 from lhbayes.inference.diagnostics import reviewed_draws
-from lhbayes.inference.predictive_checks import check_records, left_out_scores
+from lhbayes.inference.evidence.studies import StudyEvidence
+from lhbayes.inference.predictive_checks import left_out_scores
 from lhbayes.models.design import make_design
 
 
@@ -102,7 +103,9 @@ def test_a_wild_value_is_listed_and_fails_the_predictive_check(taxonomic_fit):
     at = table["max_age"].dropna().index[40]
     table.loc[at, "max_age"] *= 12
     spoilt = replace(taxonomic_fit, observations=replace(taxonomic_fit.observations, table=table))
-    checks = check_records(spoilt.design, spoilt.posterior, np.random.default_rng(0))
+    checks = StudyEvidence(spoilt.design, spoilt.observations).check(
+        spoilt.posterior, np.random.default_rng(0)
+    )
     converged, found = findings(spoilt, checks=checks)
     assert converged
     assert "extreme of max_age" in found["posterior predictive"].finding

@@ -194,7 +194,7 @@ def test_with_correlated_errors_the_density_and_left_out_values_are_a_dense_gaus
 def test_drawn_errors_have_each_records_own_covariance():
     design = with_evidence(TAXONOMIC_RUN)._design
     n, rng = len(design.traits), np.random.default_rng(0)
-    stack = design.evidence.extend(np.tile(0.05 * (np.eye(n) + 1), (6, 1, 1)), np.ones(n), np.array([1.0]))
+    stack = design.qualifiers.extend(np.tile(0.05 * (np.eye(n) + 1), (6, 1, 1)), np.ones(n), np.array([1.0]))
     draws = np.array([design.records.draw_errors(stack, rng)[:4] for _ in range(4000)])
     expected = design.records.errors(stack, np.arange(4))
     assert np.ptp(np.einsum("rii->ri", expected), axis=0).max() > 0.3

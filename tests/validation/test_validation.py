@@ -9,13 +9,13 @@ from conftest import DATA, STOCK_RUN, TAXONOMIC_RUN
 from scipy import stats
 
 import lhbayes
-from lhbayes.models.design import make_design
+from lhbayes.models.design import Inputs, make_design
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
 from lhbayes.tree.hierarchy import Hierarchy
 from lhbayes.validation.baseline import borrow
-from lhbayes.validation.folds import make_folds, training_part
 from lhbayes.validation.scores import rmse_gain, score
+from lhbayes.validation.studies import StudyFolds
 
 TUNA_RUN = {"model": "tradeoff", "data": {"table": str(DATA / "simulated_tuna.csv")}}
 FEW = {"only": ["Thunnus thynnus"], "traits": ["k", "max_age"]}
@@ -80,11 +80,11 @@ def test_the_baseline_borrows_from_sisters_and_else_from_other_species():
 def test_folds_hold_out_whole_units_once_and_spare_kept_traits(unit):
     spec, folder = read_spec(TUNA_RUN, validation={"hold_out": unit, "keep": ["k"], "folds": 3})
     whole, _ = load_inputs(spec, folder)
-    folds, names, lost = make_folds(spec, whole, None), whole.trait_names, 0
+    folds, names, lost = StudyFolds(spec, Inputs(whole)), whole.trait_names, 0
     keys = ["species"] if unit == "species" else ["species", "population"]
     before = whole.table.groupby(keys)[names].count()
     for number in folds.numbers:
-        after = training_part(folds, number, whole, None)[0].table.groupby(keys)[names].count()
+        after = folds.without(number).observations.table.groupby(keys)[names].count()
         assert ((after == before) | (after == 0)).all(axis=None)
         if unit != "cells":
             assert (after[(after != before).any(axis=1)].drop(columns="k") == 0).all(axis=None)
@@ -218,7 +218,7 @@ def test_both_tuna_run_files_hold_out_the_same_97_cells(real_data):
     for name in ("horswill2019", "tuna"):
         spec, folder = read_spec(f"models/{name}.toml")
         whole, _ = load_inputs(spec, folder)
-        folds = make_folds(spec, whole, None)
+        folds = StudyFolds(spec, Inputs(whole))
         row, column = np.nonzero(folds.scored)
         assert len(folds.numbers) == 97
         cells.append(

@@ -7,9 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.models.distributions.gaussian_tree import Cells
+from lhbayes.models.series import STOCK_TRAITS
 
 # A copy, because Numba cannot cache a graph with a strided constant.
 _CENTRE, _SCALE = np.transpose(list(STOCK_TRAITS.values())).copy()

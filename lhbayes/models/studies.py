@@ -1,4 +1,4 @@
-"""The records' likelihood in every family: their errors, their bounds, and the tree that they are seen in."""
+"""The likelihood of study records: their errors, their bounds, and the tree that they are seen in."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from lhbayes.models.design import Design
 from lhbayes.models.distributions import GaussianTree
 from lhbayes.models.distributions.gaussian_tree import add_latent
-from lhbayes.models.graph import Scores, each_of, hold_at_mode
+from lhbayes.models.graph import Process, Scores, each_of, hold_at_mode
+from lhbayes.settings.priors import Priors
 
 # The median and log SD of two log-normal priors, in SDs of the trait: of the error of a study of one fish,
 # and of how far a value lies from its bound on average, where a trait has nothing but bounds.
@@ -19,57 +20,36 @@ SHORTFALL = 0.4, 0.5
 
 def with_precisions(design: Design, covariances: Any, scores: Scores) -> Any:
     """The covariances, followed by those that standard errors and sample sizes add to the records' errors."""
-    scale, sampling = pm.Data("scale", design.scale), np.zeros(0)
-    if len(traits := design.evidence.with_share):
+    scale, sampling = pm.modelcontext(None)["scale"], np.zeros(0)
+    if len(traits := design.qualifiers.with_share):
         sd = _log_normal("sampling_sd", "sampled_trait", design, traits, SAMPLING_SD, scores)
         sampling = sd**2
-    return design.evidence.extend(covariances, 1 / scale**2, sampling, pt)
+    return design.qualifiers.extend(covariances, 1 / scale**2, sampling, pt)
 
 
-def observe_records(
-    design: Design,
-    root: Any,
-    covariances: Any,
-    ou_rate: Any,
-    scores: Scores,
-    offsets: Any = None,
-    stocks: Any = None,
-) -> None:
-    """The records' likelihood, given the ``stocks``' latent records, and the results on the link scale."""
+def observe_studies(design: Design, _: Priors, process: Process, scores: Scores) -> None:
+    """The variable ``records``, which is then conditioned on any bounds and latent traits of a user's."""
+    tree, cells = (process.root, process.covariances, process.offsets, process.ou_rate), design.known_cells
+    values = ((design.values - design.centre) / design.scale).flat[cells]
     records = GaussianTree(
-        "records",
-        root,
-        covariances,
-        offsets,
-        ou_rate,
-        records=design.records,
-        cells=design.known_cells,
-        given=None if stocks is None else (design.stock_cells, stocks),
-        observed=((design.values - design.centre) / design.scale).flat[design.known_cells],
-    )
-    centre, scale = pm.Data("centre", design.centre), pm.modelcontext(None)["scale"]
-    if design.records.further.size:
-        covariances = covariances[: len(design.hierarchy.levels) + 1]
-    pm.Deterministic("root", centre + scale * root, dims="trait")
-    pm.Deterministic(
-        "covariance", covariances * scale * scale[:, None], dims=("level", "trait", "other_trait")
+        "records", *tree, records=design.records, cells=cells, given=process.given, observed=values
     )
     if len(design.censored_cells):
         _censor(design, records, scores)
 
 
 def _censor(design: Design, records: Any, scores: Scores) -> None:
-    """Each bound is a record's value that the sampler moves, on one side of its limit."""
-    cells, evidence = design.censored_cells, design.evidence
-    trait, side = cells % len(design.traits), evidence.side.flat[cells]
+    """Each bound is a latent value, which is sampled on one side of its limit."""
+    cells, qualifiers = design.censored_cells, design.qualifiers
+    trait, side = cells % len(design.traits), qualifiers.side.flat[cells]
     centre, scale = design.centre[trait], design.scale[trait]
-    limit = (evidence.limit.flat[cells] - centre) / scale
+    limit = (qualifiers.limit.flat[cells] - centre) / scale
     values = add_latent(records, "beyond_limit", design.records, cells, (limit, side))
     # At a joint mode these would sit where the tree expects them, and leave the errors too small.
     hold_at_mode(values, np.ones(len(cells), dtype=bool))
     pm.Deterministic("censored", centre + scale * values)
 
-    # Bounds alone are best explained by values without end. So there, each is also taken to be a near miss.
+    # With bounds alone the likelihood has no finite maximum, so each is also taken to lie near its value.
     if len(traits := design.only_bounded):
         mean = _log_normal("shortfall", "bounded_trait", design, traits, SHORTFALL, scores)
         own = np.flatnonzero(np.isin(trait, traits))

@@ -14,7 +14,7 @@ from lhbayes.tree.hierarchy import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Qualifiers:
     """Each array is records by traits, on the link scales, with 0 where the table says nothing.
 
     A value's error is that among studies, plus its own ``variance``, plus its ``share`` (1 / n) of its
@@ -28,7 +28,7 @@ class Evidence:
     limit: Floats
 
     @classmethod
-    def of(cls, observations: Observations, traits: Sequence[Trait]) -> "Evidence":
+    def of(cls, observations: Observations, traits: Sequence[Trait]) -> "Qualifiers":
         table, given = observations.table, observations.evidence_names
         variance, share, side, limit = np.zeros((4, len(table), len(traits)))
         for j, trait in enumerate(traits):
@@ -43,8 +43,8 @@ class Evidence:
             limit[side[:, j] != 0, j] = trait.to_link(values[side[:, j] != 0])
         return cls(variance, share, side, limit)
 
-    def laid_out(self, change: Callable[[Floats], Floats]) -> "Evidence":
-        return Evidence(*map(change, (self.variance, self.share, self.side, self.limit)))
+    def laid_out(self, change: Callable[[Floats], Floats]) -> "Qualifiers":
+        return Qualifiers(*map(change, (self.variance, self.share, self.side, self.limit)))
 
     @cached_property
     def with_variance(self) -> Indices:

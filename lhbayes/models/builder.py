@@ -1,0 +1,61 @@
+"""A whole PyMC model: its family's prior for the traits, and then the likelihood of each kind of evidence.
+
+The graph works on standardised values, and records its results on the traits' link scales.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from lhbayes.models.design import Design
+from lhbayes.models.graph import Process, Scores, coordinates
+from lhbayes.models.paths import Paths
+from lhbayes.models.stock_recruit import observe_series
+from lhbayes.models.studies import observe_studies, with_precisions
+from lhbayes.notes import InputError
+from lhbayes.settings.priors import Priors
+from lhbayes.settings.spec import Spec
+from lhbayes.tables.observations import Observations, StockSeries
+
+# The studies come last, since their density is conditional on the latent records of the other kinds.
+LIKELIHOODS: dict[type, Callable[[Design, Any, Process, Scores], None]] = {
+    StockSeries: observe_series,
+    Observations: observe_studies,
+}
+
+
+def build(spec: Spec, design: Design) -> pm.Model:
+    priors, paths = spec.priors, Paths(spec.paths, design)
+    for name, own in (priors.by_trait or {}).items():
+        if name in paths.intercepts and (own.centre, own.mean_sd) != (None, None):
+            raise InputError(f"priors.by_trait: the paths fix the mean of {name}, so it takes no prior.")
+    scores: Scores = {}
+    with pm.Model(coords=coordinates(design)) as model:
+        centre, scale = pm.Data("centre", design.centre), pm.Data("scale", design.scale)
+        process = import_module(f"lhbayes.models.{spec.family.builder}").build(design, priors, paths, scores)
+        covariance = process.covariances * scale * scale[:, None]
+        process.covariances = with_precisions(design, process.covariances, scores)
+        process.ou_rate = _ornstein_uhlenbeck_rate(design, priors, scores)
+        for observe, _ in design.inputs.each(LIKELIHOODS):
+            observe(design, priors, process, scores)
+
+        pm.Deterministic("root", centre + scale * process.root, dims="trait")
+        pm.Deterministic("covariance", covariance, dims=("level", "trait", "other_trait"))
+        if design.terms:
+            pm.Deterministic("effect", model["standardised_effect"] * scale, dims=("term", "trait"))
+        model.add_coord("parameter", [label for labels in scores for label in labels])
+        pm.Deterministic("prior_score", pt.concatenate(list(scores.values())), dims="parameter")
+    return model
+
+
+def _ornstein_uhlenbeck_rate(design: Design, priors: Priors, scores: Scores) -> Any:
+    """For each height of the tree, or 0 under another process. The posterior has it as ``pull``."""
+    if design.evolution != "ou":
+        return 0.0
+    (median, log_sd), score = priors.half_life, pm.Normal("half_life_score")
+    scores[("half-life",)] = score[None]
+    return pm.Deterministic("pull", np.log(2) / median * pt.exp(-log_sd * score))
