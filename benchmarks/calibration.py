@@ -112,7 +112,7 @@ def ranks(family: str, seed: int, noise: float = 1.0) -> dict[str, float]:
         if not design.stocks.series["recruits"].between(1e-100, 1e100).all():
             return ranks(family, seed + 1_000_000, noise)
 
-    _, posterior, review = refit(spec, design, retry=False)
+    _, posterior, diagnostics = refit(spec, design, retry=False)
     indices, leaves = thinned(posterior, RANKED_DRAWS), tree.nodes_at(-1)
     draws = {name: flat(posterior, name)[indices] for name in truth}
     draws["node"], truth["node"] = (
@@ -132,7 +132,7 @@ def ranks(family: str, seed: int, noise: float = 1.0) -> dict[str, float]:
         "rho": ("latent", (1, 2)),
         "beta": ("log_beta", 2),
     }
-    return {"divergences": review["divergences"]} | {
+    return {"divergences": diagnostics["divergences"]} | {
         label: (sum(draw[at] < truth[name][at] for draw in draws[name]) + rng.random()) / (RANKED_DRAWS + 1)
         for label, (name, at) in watched.items()
         if name in truth

@@ -42,7 +42,7 @@ def beside(theirs: dict, table: pd.DataFrame, tree: Path, model: str) -> dict[st
 
 
 if __name__ == "__main__":
-    rows, reviews = [], []
+    rows, checks = [], []
     for name, (table, tree) in {"sharks": sharks(), "fishes": fishes()}.items():
         with tempfile.TemporaryDirectory() as folder:
             r = in_r(table, tree, Path(folder), ["BM", "lambda"], list(EVOLUTIONS))
@@ -60,11 +60,13 @@ if __name__ == "__main__":
         for family in ("tradeoff", "taxonomic") if name == "sharks" else ():
             for evolution in EVOLUTIONS.values():
                 run = {"model": family, "priors": {"evolution": evolution}}
-                review = lhbayes.run(run, table=table.reset_index(), tree=tree, progress=False).diagnose()
-                ess = review.quantities[["ess_bulk", "ess_tail"]].min().min()
-                reviews.append((family, evolution, review.converged, review.quantities["r_hat"].max(), ess))
+                diagnosis = lhbayes.run(run, table=table.reset_index(), tree=tree, progress=False).diagnose()
+                ess = diagnosis.quantities[["ess_bulk", "ess_tail"]].min().min()
+                checks.append(
+                    (family, evolution, diagnosis.converged, diagnosis.quantities["r_hat"].max(), ess)
+                )
     show("At the optimum", pd.DataFrame(rows))
     show(
         "The sharks' posteriors",
-        pd.DataFrame(reviews, columns=["family", "evolution", "converged", "r_hat", "ess"]),
+        pd.DataFrame(checks, columns=["family", "evolution", "converged", "r_hat", "ess"]),
     )

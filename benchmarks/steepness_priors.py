@@ -13,6 +13,7 @@ from harness import parallel_options, show, where_to_run
 from scipy.special import expit, logit
 
 import lhbayes
+from lhbayes.intervals import quantiles
 from lhbayes.models.design import make_design
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
@@ -84,9 +85,9 @@ def trial(capacity: str, centre: float, sd: float, median: float, seed: int) -> 
     )
     observations, real = load_inputs(spec, folder)
     stocks, truth = simulate(real, median, seed)
-    _, posterior, review = refit(spec, make_design(spec, observations, stocks), retry=False)
+    _, posterior, diagnostics = refit(spec, make_design(spec, observations, stocks), retry=False)
     draws = SCORED_TRAITS[-1].from_link(in_sample(stocks.stocks, posterior)[..., -1])
-    low, high = np.quantile(draws, [0.1, 0.9], axis=0)
+    low, high = quantiles(draws, [0.1, 0.9])
     contrast = [
         np.log(each.series["ssb"]).groupby(each.series["stock"]).agg(np.ptp).median()
         for each in (stocks, real)
@@ -96,8 +97,8 @@ def trial(capacity: str, centre: float, sd: float, median: float, seed: int) -> 
         "bias": draws.mean() - truth.mean(),
         "cover80": np.mean((low < truth) & (truth < high)),
         "contrast_over_real": np.exp(contrast[0] - contrast[1]),
-        "r_hat": review["r_hat"],
-        "divergences": review["divergences"],
+        "r_hat": diagnostics["r_hat"],
+        "divergences": diagnostics["divergences"],
     }
 
 

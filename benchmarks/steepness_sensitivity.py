@@ -41,12 +41,12 @@ def mean_steepness(capacity: str, median: float, sd: float) -> dict[str, float]:
     sampler = {"cores": 1, "chains": 2, "tune": 200, "draws": 600, "target_accept": 0.8}
     spec, folder = read_spec("models/stock-recruit.toml", priors=priors, sampler=sampler)
     observations, data = load_inputs(spec, folder)
-    _, posterior, review = refit(spec, make_design(spec, observations, data), retry=False)
+    _, posterior, diagnostics = refit(spec, make_design(spec, observations, data), retry=False)
     stocks = data.stocks.assign(
         h=SCORED_TRAITS[-1].from_link(in_sample(data.stocks, posterior)[..., -1]).mean(axis=0)
     )
     families = stocks.groupby("family")["h"].mean()[["Scombridae", "Salmonidae", "Sebastidae", "Gadidae"]]
-    return {"all": stocks["h"].mean(), **families, "r_hat": review["r_hat"]}
+    return {"all": stocks["h"].mean(), **families, "r_hat": diagnostics["r_hat"]}
 
 
 def beside_published(fit: lhbayes.Fit) -> None:

@@ -1,7 +1,7 @@
 """The tuna model here and in JAGS: do the posteriors agree, and how many effective draws does a CPU second
 buy?
 
-Both are judged on the same quantities, those that lhbayes reviews, each by its own worst. Both times include
+Both are judged on the same quantities, those that lhbayes checks, each by its own worst. Both times include
 warm-up. Ours includes drawing the imputations, and any attempt that was discarded. Compile times are given
 apart. The last line is JSON, whose ``ratio`` is the median over seeds.
 """

@@ -1,4 +1,4 @@
-"""A model with its data, and the short ways to fit one. PyMC loads only once the input has proved sound."""
+"""A model with its data, and the short ways to fit one. PyMC loads only once the input is validated."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lhbayes.datasets.readers import read_table
 from lhbayes.models.design import EXACT_NOTE, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
 from lhbayes.notes import InputError, warn
 from lhbayes.settings.spec import Extension, change_sampler, read_spec
+from lhbayes.tables.groups import DEFAULT_LEVELS
 from lhbayes.tables.observations import StockSeries
 from lhbayes.traits import Trait
 
@@ -259,21 +261,10 @@ def impute(
     --------
     >>> lhbayes.impute("my_stocks.xlsx", seed=1).summary(traits=["age_maturity"])
     """
-    from lhbayes.datasets.readers import read_table
-    from lhbayes.tables.groups import DEFAULT_LEVELS
-
-    levels = DEFAULT_LEVELS if levels is None else levels
     observations = read_table(
-        table,
-        levels=levels,
-        traits=traits,
-        covariates=covariates,
-        sheet=sheet,
-        columns=columns,
-        sex=sex,
-        length=length,
-        lower_bounds=lower_bounds,
-    )
+        table, levels=DEFAULT_LEVELS if levels is None else levels, traits=traits, covariates=covariates,
+        sheet=sheet, columns=columns, sex=sex, length=length, lower_bounds=lower_bounds,
+    )  # fmt: skip
     chosen = {"preset": priors} if isinstance(priors, str) else priors
     settings = {"model": "tradeoff", "data": {"unplaced": unplaced}}
     return run(settings, table=observations, tree=tree, priors=chosen, progress=progress, **sampler)

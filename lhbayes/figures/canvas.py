@@ -3,7 +3,7 @@
 Matplotlib's layout engines draw a figure several times over, so margins are worked out here instead.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from textwrap import fill, wrap
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -81,7 +81,7 @@ class Canvas:
     def __init__(
         self,
         title: str,
-        warnings: Sequence[str],
+        cautions: Sequence[str],
         count: int = 1,
         *,
         columns: int = 1,
@@ -97,7 +97,7 @@ class Canvas:
     ) -> None:
         self.columns = min(columns, count)
         rows, heading = -(-count // self.columns), fill(title, int(10.5 * width))
-        self._head = 0.1 + 0.24 * bool(warnings)
+        self._head = 0.1 + 0.24 * bool(cautions)
         below_title = self._head + 0.2 * (heading.count("\n") + 1)
         self._top = below_title + 0.19 * -(-len(key) // key_columns) + 0.1 + top
         self._size = width, self._top + rows * height + (rows - 1) * gaps[1] + bottom
@@ -106,8 +106,8 @@ class Canvas:
         self.figure = Figure(figsize=self._size, facecolor="white")
         self.figure.set_layout_engine("none")
         words: dict[str, Any] = {"size": 11, "weight": "bold", "va": "top", "parse_math": False}
-        if warnings:
-            self.figure.text(*self._at(0.15, 0.1), " · ".join(warnings), color=ALARM, **words)
+        if cautions:
+            self.figure.text(*self._at(0.15, 0.1), " · ".join(cautions), color=ALARM, **words)
         self.figure.text(*self._at(0.15, self._head), heading, **words)
         if key:
             self.figure.legend(
@@ -201,3 +201,19 @@ def intervals(axes: Axes, rows: Any, table: Any, colour: Any, face: Any = None) 
     axes.scatter(
         table["median"], rows, 17, facecolors=colour if face is None else face, edgecolors=colour, zorder=4
     )
+
+
+def signed_intervals(title: str, fit: "Fit", tables: Mapping[str, Any], top: float, **labels: Any) -> Figure:
+    """A titled panel for each table, whose rows are the fit's traits, with a line at zero."""
+    rows = [plain(label_of(trait), 40) for trait in fit.design.traits]
+    canvas = Canvas(
+        title, fit_cautions(fit), len(tables), columns=3, height=0.24 * len(rows) + 0.1,
+        left=margin_for(rows), top=top, gaps=(0.3, 0.95),
+    )  # fmt: skip
+    for index, (heading, table) in enumerate(tables.items()):
+        axes = canvas.panel(index, folded(heading, 95 // canvas.columns))
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        intervals(axes, range(len(rows)), table, BLUE)
+        name_rows(axes, len(rows), [] if index % canvas.columns else rows)
+        axes.set(**labels)
+    return canvas.figure

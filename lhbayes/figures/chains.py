@@ -1,7 +1,6 @@
 """Trace and rank plots."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,8 @@ from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
 from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.fit import Fit
 from lhbayes.notes import InputError
-
-if TYPE_CHECKING:
-    from lhbayes.inference.fit import Fit
 
 _SHOWN, _BINS = 6, 20
 
@@ -27,7 +24,7 @@ def _telling_quantities(table: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*worst, *(slowest[kind] for kind in kinds if kind in slowest)]))[:_SHOWN]
 
 
-def plot_chains(fit: "Fit", *, quantities: Sequence[str] | None = None) -> Figure:
+def plot_chains(fit: Fit, *, quantities: Sequence[str] | None = None) -> Figure:
     """Each chain's trace, and its histogram of ranks among all draws, which is flat if the chains agree.
 
     Parameters

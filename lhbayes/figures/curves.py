@@ -10,9 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from lhbayes.advice.assumptions import ASSUMABLE
 from lhbayes.advice.points import ReferencePoints
-from lhbayes.figures.canvas import prediction_cautions
-
-_INK = "#1f5f8b"
+from lhbayes.figures.canvas import BLUE, percent, prediction_cautions
 
 
 def _canvas(points: ReferencePoints, subject: str) -> tuple[Figure, Axes]:
@@ -27,11 +25,9 @@ def _canvas(points: ReferencePoints, subject: str) -> tuple[Figure, Axes]:
 
 def _band(axes: Axes, curves: pd.DataFrame, trait: str, interval: float) -> None:
     curve = curves[curves["trait"] == trait]
-    axes.plot(curve["f"], curve["median"], color=_INK, label="median")
-    label = f"{100 * interval:g}% interval"
-    axes.fill_between(
-        curve["f"], curve["lower"], curve["upper"], color=_INK, alpha=0.18, linewidth=0, label=label
-    )
+    axes.plot(curve["f"], curve["median"], color=BLUE, label="median")
+    label = f"{percent(interval)} interval"
+    axes.fill_between(curve["f"], curve["lower"], curve["upper"], color=BLUE, alpha=0.18, lw=0, label=label)
     axes.set(xlabel="Fishing mortality F (per year)", xlim=(0, curve["f"].max()), ylim=(0, None))
 
 
@@ -49,7 +45,7 @@ def plot_yield(points: ReferencePoints, *, interval: float = 0.95) -> Figure:
     points : ReferencePoints
         From ``reference_points``.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
 
     Returns
     -------
@@ -72,7 +68,7 @@ def plot_spr(points: ReferencePoints, *, interval: float = 0.95) -> Figure:
     points : ReferencePoints
         From ``reference_points``.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
 
     Returns
     -------
@@ -102,14 +98,13 @@ def plot_importance(points: ReferencePoints, point: str = "fmsy") -> Figure:
     """
     figure, axes = _canvas(points, "what to measure next")
     table = points.importance(point)[::-1]
-    bars = axes.barh([ASSUMABLE[name].label for name in table["trait"]], table["share"], color=_INK)
+    bars = axes.barh([ASSUMABLE[name].label for name in table["trait"]], table["share"], color=BLUE)
     axes.bar_label(bars, fmt="{:.0%}", padding=3)
     axes.set(xlabel=f"Variance of {point} removed by knowing the trait", xlim=(0, 1.08))
     axes.set_ylim(len(table) - max(len(table), 4) - 0.6, len(table) - 0.4)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     if table.empty:
         axes.set_yticks([])
-        axes.text(
-            0.5, 0.5, f"{point} has too little variation to analyse", ha="center", transform=axes.transAxes
-        )
+        words = f"{point} has too little variation to analyse"
+        axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes)
     return figure

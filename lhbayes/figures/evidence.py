@@ -42,11 +42,8 @@ def draw_records(
         heights = pd.Series(np.random.default_rng(0).random(len(records)), records.index)
         for sex, (_, colour, mark) in _SEXES.items():
             rows = own & (sexes == sex)
-            axes.plot(
-                records["value"][rows], heights[rows], mark, color=colour, markersize=3.5, mew=0, alpha=0.75
-            )
+            axes.plot(records["value"][rows], heights[rows], mark, color=colour, ms=3.5, mew=0, alpha=0.75)
         for row, (label, prediction) in enumerate(predictions.items(), start=1):
-            cv.intervals(
-                axes, [-0.45 * row], prediction.summary([trait.name], interval=interval), colours[label]
-            )
+            summary = prediction.summary([trait.name], interval=interval)
+            cv.intervals(axes, [-0.45 * row], summary, colours[label])
     return canvas.figure

@@ -1,32 +1,27 @@
 """Figures of the taxonomic analyses of Thorson et al. 2017."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from lhbayes.figures import canvas as cv
+from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import group_values
-
-if TYPE_CHECKING:
-    from lhbayes.inference.fit import Fit
 
 _AXES_SHOWN, _TAXA_SHOWN = 3, 6
 
 
-def _estimates(fit: "Fit", interval: float) -> str:
-    return (
-        "values at the optimum" if fit.diagnose().quick else f"medians and {cv.percent(interval)} intervals"
-    )
+def _estimates(fit: Fit, interval: float) -> str:
+    quick = fit.diagnose().quick
+    return "values at the optimum" if quick else f"medians and {cv.percent(interval)} intervals"
 
 
 def _dot_size(count: int) -> float:
     return float(np.clip(130 / max(count, 1) ** 0.5, 1.3, 4.5))
 
 
-def plot_axes(fit: "Fit", *, interval: float = 0.95) -> Figure:
+def plot_axes(fit: Fit, *, interval: float = 0.95) -> Figure:
     """Each trait's loading on the first three principal axes of the variation among fishes.
 
     Parameters
@@ -34,30 +29,22 @@ def plot_axes(fit: "Fit", *, interval: float = 0.95) -> Figure:
     fit : Fit
         A taxonomic or stock-recruit fit.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     table = fit.analysis("axes", interval=interval)
-    labels = [cv.plain(cv.label_of(trait), 40) for trait in fit.design.traits]
-    count = min(_AXES_SHOWN, len(labels))
-    canvas = cv.Canvas(
-        f"Principal axes: {_estimates(fit, interval)}", cv.fit_cautions(fit), count, columns=count,
-        height=0.24 * len(labels) + 0.1, left=cv.margin_for(labels), top=0.25, gaps=(0.3, 0),
-    )  # fmt: skip
-    for index in range(count):
-        rows = table[table["axis"] == index + 1]
-        axes = canvas.panel(index, f"Axis {index + 1}: {rows['median'].iloc[1]:.1%} of variance")
-        axes.axvline(0, color=cv.GREY, linewidth=0.8)
-        cv.intervals(axes, range(len(labels)), rows.iloc[2:], cv.BLUE)
-        cv.name_rows(axes, len(labels), [] if index else labels)
-        axes.set(xlabel="Loading", xlim=(-1.08, 1.08))
-    return canvas.figure
+    panels = {
+        f"Axis {axis}: {rows['median'].iloc[1]:.1%} of variance": rows.iloc[2:]
+        for axis, rows in table[table["axis"] <= _AXES_SHOWN].groupby("axis")
+    }
+    title = f"Principal axes: {_estimates(fit, interval)}"
+    return cv.signed_intervals(title, fit, panels, top=0.25, xlabel="Loading", xlim=(-1.08, 1.08))
 
 
-def plot_variance(fit: "Fit") -> Figure:
+def plot_variance(fit: Fit) -> Figure:
     """The share of each trait's variance that arises at each level, and among records.
 
     Parameters
@@ -87,7 +74,7 @@ def plot_variance(fit: "Fit") -> Figure:
     return canvas.figure
 
 
-def plot_growth(fit: "Fit", *, interval: float = 0.95) -> Figure:
+def plot_growth(fit: Fit, *, interval: float = 0.95) -> Figure:
     """K against L∞ for the species that have records of both, with the slope along the axis of body size.
 
     Parameters
@@ -95,7 +82,7 @@ def plot_growth(fit: "Fit", *, interval: float = 0.95) -> Figure:
     fit : Fit
         A taxonomic or stock-recruit fit.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
 
     Returns
     -------
@@ -127,7 +114,7 @@ def plot_growth(fit: "Fit", *, interval: float = 0.95) -> Figure:
     return canvas.figure
 
 
-def plot_ratios(fit: "Fit") -> Figure:
+def plot_ratios(fit: Fit) -> Figure:
     """M / K against length at maturity / L∞, for species with a record of M or of length at maturity.
 
     The families with the most such species are coloured.

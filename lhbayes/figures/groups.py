@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from lhbayes.figures import canvas as cv
-from lhbayes.notes import InputError
-
-if TYPE_CHECKING:
-    from lhbayes.inference.fit import Fit
+from lhbayes.inference.fit import Fit
+from lhbayes.notes import InputError, Setting
 
 MOST_ROWS = 300
 _ROW_HEIGHT, _LABEL_LENGTH = 0.16, 46
@@ -23,7 +20,7 @@ _BOUNDS = {1: ">", -1: "<"}
 _STATUS = {"observed": cv.BLUE, "imputed": cv.ORANGE, "derived": cv.PURPLE}
 
 
-def group_rows(fit: "Fit", groups: Sequence[str] | None = None) -> pd.DataFrame:
+def group_rows(fit: Fit, groups: Sequence[str] | None = None) -> pd.DataFrame:
     """The reported groups in the order drawn: each one's ``node``, ``label``, ``parent`` and ``block``.
 
     The index is the group's place in the fit's summary. Blocks are the values of the first text covariate.
@@ -47,13 +44,12 @@ def group_rows(fit: "Fit", groups: Sequence[str] | None = None) -> pd.DataFrame:
 
 def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
     if len(rows) > MOST_ROWS:
-        raise InputError(
-            f"{len(rows):,} rows would not be legible; the limit is {MOST_ROWS}. Name some taxa in `groups`."
-        )
+        text = f"{len(rows):,} rows would not be legible; the limit is {MOST_ROWS}."
+        raise InputError(text, "Name some taxa in {}.", Setting("groups"))
     return rows
 
 
-def _divide(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
+def _divide(axes: Axes, rows: pd.DataFrame, *, named: bool) -> None:
     """Rule off the blocks, and name them on the right."""
     blocks, place = rows["block"].to_numpy(), axes.get_yaxis_transform()
     edges = [0, *np.flatnonzero(blocks[1:] != blocks[:-1]) + 1, len(rows)]
@@ -62,12 +58,11 @@ def _divide(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
             axes.axhline(start - 0.5, color="0.25", linewidth=0.7)
         if named and blocks[start]:
             name = cv.plain(blocks[start], max(3 * (end - start), 5))
-            axes.text(
-                1.015, (start + end - 1) / 2, name, transform=place, rotation=270, va="center", size=cv.FONT
-            )
+            middle = (start + end - 1) / 2
+            axes.text(1.015, middle, name, transform=place, rotation=270, va="center", size=cv.FONT)
 
 
-def plot_availability(fit: "Fit", *, groups: Sequence[str] | None = None) -> Figure:
+def plot_availability(fit: Fit, *, groups: Sequence[str] | None = None) -> Figure:
     """How many values each population or species has of each trait.
 
     Parameters
@@ -84,7 +79,7 @@ def plot_availability(fit: "Fit", *, groups: Sequence[str] | None = None) -> Fig
     return draw_availability(fit, _drawable(group_rows(fit, groups)))
 
 
-def draw_availability(fit: "Fit", rows: pd.DataFrame) -> Figure:
+def draw_availability(fit: Fit, rows: pd.DataFrame) -> Figure:
     design, labels = fit.design, [cv.plain(label, _LABEL_LENGTH) for label in rows["label"]]
     counts, left, n = design.counts[rows["node"]], max(cv.margin_for(labels), 1.0), len(design.traits)
     gap = to_rgba(cv.ORANGE, 0.25)
@@ -111,7 +106,7 @@ def draw_availability(fit: "Fit", rows: pd.DataFrame) -> Figure:
 
 
 def plot_forest(
-    fit: "Fit",
+    fit: Fit,
     *,
     traits: Sequence[str] | None = None,
     groups: Sequence[str] | None = None,
@@ -129,7 +124,7 @@ def plot_forest(
     groups : list of str, optional
         Names at any level, whose groups are drawn. All by default, up to 300.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
     studies : bool
         Whether to mark the studies' own values.
 
@@ -138,11 +133,11 @@ def plot_forest(
     matplotlib.figure.Figure
     """
     rows = _drawable(group_rows(fit, groups))
-    return draw_forest(fit, fit.summary(interval=interval), rows, traits, interval, studies)
+    return draw_forest(fit, fit.summary(interval=interval), rows, traits, interval, studies=studies)
 
 
 def draw_forest(
-    fit: "Fit",
+    fit: Fit,
     summary: pd.DataFrame,
     rows: pd.DataFrame,
     traits: Sequence[str] | None,
@@ -189,12 +184,12 @@ def draw_forest(
     return canvas.figure
 
 
-def study_values(fit: "Fit", rows: pd.DataFrame, name: str, side: int = 0) -> tuple[np.ndarray, np.ndarray]:
+def study_values(fit: Fit, rows: pd.DataFrame, name: str, side: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """A trait's values among the drawn groups, or its bounds of one ``side``, and the row of each."""
     design, tree = fit.design, fit.design.hierarchy
     position = np.full(len(tree), -1)
     position[rows["node"]] = np.arange(len(rows))
     row = position[tree.ancestors(tree.leaf)].max(axis=1)
     j = design.trait_names.index(name)
-    seen = (row >= 0) & (design.is_study) & design.seen[:, j] & (design.qualifiers.side[:, j] == side)
+    seen = (row >= 0) & design.is_study & design.seen[:, j] & (design.qualifiers.side[:, j] == side)
     return fit.observations.table[name].to_numpy()[design.row[seen]], row[seen]

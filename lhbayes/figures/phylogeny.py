@@ -1,18 +1,16 @@
 """A phylogeny beside the traits of its tips."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
-from lhbayes.notes import InputError
+from lhbayes.inference.fit import Fit
+from lhbayes.models.inputs import GIVE_TREE
+from lhbayes.notes import InputError, Setting
 from lhbayes.tree.phylogeny import Indices, Phylogeny
-
-if TYPE_CHECKING:
-    from lhbayes.inference.fit import Fit
 
 MOST_NAMED, MOST_TRAITS = 120, 6
 _ROW_HEIGHT, _UNNAMED_HEIGHT = 0.15, 8.0
@@ -20,7 +18,7 @@ _COLOURS = {"imputed": cv.ORANGE, "observed": cv.BLUE}
 
 
 def plot_tree(
-    fit: "Fit",
+    fit: Fit,
     traits: Sequence[str] | None = None,
     *,
     clade: Sequence[str] | None = None,
@@ -37,31 +35,30 @@ def plot_tree(
     clade : list of str, optional
         Species or genera. Only the descendants of their last common ancestor are drawn.
     interval : float
-        The probability within each line.
+        The probability within each credible interval.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     if (tree := fit.observations.tree) is None:
-        raise InputError("This fit has no tree. Give one with --tree, or `tree` under [data].")
+        raise InputError("This fit has no tree.", GIVE_TREE, Setting("tree"))
     offered = fit.design.trait_names
     names = cv.choose(offered[:MOST_TRAITS] if traits is None else traits, offered, "trait")
     summary = fit.summary(names, interval=interval)
     tips = _tips(tree, list(summary["species"].unique()), clade)
     named, row = len(tips) <= MOST_NAMED, {name: i for i, name in enumerate(tree.names[tips])}
     groups = summary["species"].isin(row).sum() / len(names)
-    attached = [words.startswith("attached") for words in tree.placement[tips]]
-    labels = [cv.plain(name, 36) + " *" * mark for name, mark in zip(row, attached, strict=True)] * named
+    stars = np.where(tree.attached[tips], " *", "")
+    labels = [cv.plain(name, 36) + star for name, star in zip(row, stars, strict=True)] if named else []
 
-    key = [
-        cv.symbol(status, colour, hollow=named and status == "imputed") for status, colour in _COLOURS.items()
-    ]
+    key = [cv.symbol(name, colour, hollow=named and name == "imputed") for name, colour in _COLOURS.items()]
     title = f"{len(tips):,} tips of {tree.origin}: medians and {cv.percent(interval)} intervals"
+    if named and any(stars):
+        title += ". A star marks a species that was attached to its relatives"
     canvas = cv.Canvas(
-        title + ". A star marks a species that was attached to its relatives" * (named and any(attached)),
-        cv.fit_cautions(fit), len(names), columns=len(names), key=key[::-1], gaps=(0.18, 0), bottom=0.75,
-        height=max(_ROW_HEIGHT * groups, 1) if named else _UNNAMED_HEIGHT,
+        title, cv.fit_cautions(fit), len(names), columns=len(names), key=key[::-1], gaps=(0.18, 0),
+        bottom=0.75, height=max(_ROW_HEIGHT * groups, 1) if named else _UNNAMED_HEIGHT,
         left=1.9 + cv.margin_for(labels), width=3 + cv.margin_for(labels) + 1.15 * len(names),
     )  # fmt: skip
     for index, name in enumerate(names):
@@ -70,9 +67,8 @@ def plot_tree(
         cv.name_rows(axes, len(tips), () if index else labels)
         # A species' populations share its row.
         own = table.groupby("species")
-        place = table["species"].map(row) + 0.8 * (
-            (own.cumcount() + 0.5) / own["trait"].transform("size") - 0.5
-        )
+        share = (own.cumcount() + 0.5) / own["trait"].transform("size")
+        place = table["species"].map(row) + 0.8 * (share - 0.5)
         for status, colour in _COLOURS.items():
             part = table[table["status"] == status]
             rows = place[part.index]
@@ -80,9 +76,7 @@ def plot_tree(
                 cv.intervals(axes, rows, part, colour, "white" if status == "imputed" else None)
             else:
                 axes.hlines(rows, part["lower"], part["upper"], colors=colour, linewidth=0.3, alpha=0.12)
-                axes.plot(
-                    part["median"], rows, ".", color=colour, markersize=2 + 2 * (len(tips) < 3000), mew=0
-                )
+                axes.plot(part["median"], rows, ".", color=colour, ms=4 if len(tips) < 3000 else 2, mew=0)
     box, width = axes.get_position(), canvas.figure.get_figwidth()
     _draw_branches(canvas.figure.add_axes((0.2 / width, box.y0, 1.8 / width, box.height)), tree, tips)
     return canvas.figure
@@ -106,12 +100,9 @@ def _draw_branches(axes: Axes, tree: Phylogeny, tips: Indices) -> None:
     own[tips] = np.column_stack([np.ones(len(tips)), np.arange(len(tips))])
     count, total = tree.ascend(own).T
     row, nodes = total / np.maximum(count, 1), np.flatnonzero((count > 0) & (count < len(tips)))
-    above, style = (
-        tree.parent[nodes],
-        {"colors": "0.25", "linewidth": 0.7 if len(tips) <= MOST_NAMED else 0.25},
-    )
-    axes.hlines(row[nodes], tree.time[above], tree.time[nodes], **style)  # type: ignore[arg-type]
-    axes.vlines(tree.time[above], row[nodes], row[above], **style)  # type: ignore[arg-type]
+    above, width = tree.parent[nodes], 0.7 if len(tips) <= MOST_NAMED else 0.25
+    axes.hlines(row[nodes], tree.time[above], tree.time[nodes], "0.25", linewidth=width)
+    axes.vlines(tree.time[above], row[nodes], row[above], "0.25", linewidth=width)
     cv.name_rows(axes, len(tips))
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(labelsize=cv.FONT, length=2.5, pad=2)

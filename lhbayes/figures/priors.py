@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from lhbayes.figures import canvas as cv
+from lhbayes.intervals import credible_interval
 from lhbayes.notes import InputError, Verdict
 from lhbayes.traits import Trait
 
@@ -46,13 +47,12 @@ def plot_prior_predictive(draws: Any) -> Figure:
     shares = np.linspace(0, 1, 51)
     for index, name in enumerate(names):
         axes, about, seen = canvas.panel(index), observed[name].attrs, np.sort(observed[name].to_numpy())
-        cv.trait_axis(
-            axes, "x", Trait(name, about["units"], about["link"], about["long_name"]), fold=38, most=5
-        )
+        cv.trait_axis(axes, "x", Trait(name, about["units"], about["link"], about["long_name"]), fold=38)
         tables = predicted[name].to_numpy().reshape(-1, len(seen)).clip(-1e100, 1e100)
-        curves = np.quantile(tables, shares, axis=1, method="inverted_cdf")
+        # Each table's own cumulative distribution, read at those shares.
+        curves = np.sort(tables)[:, np.maximum(np.ceil(shares * len(seen)).astype(int) - 1, 0)]
         for share, ink in _BANDS.items():
-            low, high = np.quantile(curves, [(1 - share) / 2, (1 + share) / 2], axis=1)
+            _, low, high = credible_interval(curves, share)
             axes.fill_betweenx(shares, low, high, color=cv.BLUE, alpha=ink, linewidth=0)
         axes.step([seen[0], *seen], np.linspace(0, 1, len(seen) + 1), where="post", color=cv.ORANGE, lw=1.4)
         # The outer band can span dozens of orders of magnitude, so the inner one sets the axis.

@@ -24,6 +24,10 @@ def _grid(validation: Scored, title: str, count: int, key: list) -> cv.Canvas:
     )  # fmt: skip
 
 
+def _panel(canvas: cv.Canvas, index: int, label: str, count: int) -> Any:
+    return canvas.panel(index, cv.folded(f"{label}, n\u00a0=\u00a0{count:,}", 105 // canvas.columns))
+
+
 def plot_validation(validation: Scored) -> Figure:
     """Each held-out value against the model's prediction of it, with a panel for each trait.
 
@@ -42,9 +46,7 @@ def plot_validation(validation: Scored) -> Figure:
     canvas = _grid(validation, "Held-out values against their predictions", len(traits), key)
     for index, trait in enumerate(traits):
         table = model[model["trait"] == trait.name]
-        axes = canvas.panel(
-            index, cv.folded(f"{trait.title}, n\u00a0=\u00a0{len(table):,}", 105 // canvas.columns)
-        )
+        axes = _panel(canvas, index, trait.title, len(table))
         cv.trait_axis(axes, "x", trait, fold=0)
         cv.trait_axis(axes, "y", trait, fold=0)
         inside, few = table["observed"].between(table["lower"], table["upper"]), len(table) <= _MOST_INTERVALS
@@ -75,22 +77,18 @@ def plot_calibration(validation: Scored) -> Figure:
     matplotlib.figure.Figure
     """
     table, scores = validation.predictions, validation.scores.set_index(["method", "trait"])
-    panels = {
-        trait.name: cv.label_of(trait) for trait in validation.traits if trait.name in set(table["trait"])
-    }
+    panels = {each.name: cv.label_of(each) for each in validation.traits if each.name in set(table["trait"])}
     panels = ({"all": "All traits"} if len(panels) > 1 else {}) | panels
     methods = sorted(table["method"].unique(), key=lambda method: method != MODEL)
     colours = {method: cv.PALETTE[i % len(cv.PALETTE)] for i, method in enumerate(methods)}
     key: list = [cv.symbol(cv.plain(method, 30), colour, line="-") for method, colour in colours.items()]
     key.append(Patch(color="0.9", label="95% range by chance, were the values independent"))
-    canvas, nominal = (
-        _grid(validation, "Calibration of the intervals", len(panels), key),
-        np.linspace(0, 1, 101),
-    )
+    canvas = _grid(validation, "Calibration of the intervals", len(panels), key)
+    nominal = np.linspace(0, 1, 101)
     for index, (name, label) in enumerate(panels.items()):
         rows = table if name == "all" else table[table["trait"] == name]
         count = int(rows["method"].value_counts().max())
-        axes = canvas.panel(index, cv.folded(f"{label}, n\u00a0=\u00a0{count:,}", 105 // canvas.columns))
+        axes = _panel(canvas, index, label, count)
         low, high = binom.interval(0.95, count, nominal.clip(1e-9, 1 - 1e-9))
         axes.fill_between(nominal, low / count, high / count, color="0.9", linewidth=0)
         axes.plot([0, 1], [0, 1], color=cv.GREY, linewidth=0.8)

@@ -2,22 +2,19 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
+from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import group_values
 from lhbayes.notes import InputError
-
-if TYPE_CHECKING:
-    from lhbayes.inference.fit import Fit
 
 MOST_PAIRED_TRAITS = 8
 
 
-def plot_tradeoffs(fit: "Fit", *, traits: Sequence[str] | None = None) -> Figure:
+def plot_tradeoffs(fit: Fit, *, traits: Sequence[str] | None = None) -> Figure:
     """Every pair of traits among the groups, before and after imputation, with both correlations.
 
     Parameters
@@ -56,8 +53,8 @@ def plot_tradeoffs(fit: "Fit", *, traits: Sequence[str] | None = None) -> Figure
         pair = " → ".join(_signed(table.loc[x, y]) for table in correlations)
         axes = canvas.panel((row - 1) * side + column, f"r {pair}")
         both = (before[x].notna() & before[y].notna()).to_numpy()
-        cv.trait_axis(axes, "x", known[x], fold=fold * (row == side), most=4)
-        cv.trait_axis(axes, "y", known[y], fold=(fold - 2) * (column == 0), most=4)
+        cv.trait_axis(axes, "x", known[x], fold=fold if row == side else 0, most=4)
+        cv.trait_axis(axes, "y", known[y], fold=0 if column else fold - 2, most=4)
         axes.plot(natural[1][x][~both], natural[1][y][~both], "o", c=cv.ORANGE, mfc="none", ms=size, mew=0.8)
         axes.plot(natural[0][x][both], natural[0][y][both], "+", c=cv.GREY, ms=size + 2, mew=0.8)
         axes.plot(natural[1][x][both], natural[1][y][both], "o", c=cv.BLUE, ms=size, mew=0)
@@ -78,7 +75,7 @@ def _signed(value: float) -> str:
     return "none" if np.isnan(value) else f"{value:.2f}".replace("-", "−")
 
 
-def plot_effects(fit: "Fit", *, interval: float = 0.95) -> Figure:
+def plot_effects(fit: Fit, *, interval: float = 0.95) -> Figure:
     """Each covariate's effect on each trait, in SDs of the trait's study values on its link scale.
 
     Parameters
@@ -86,29 +83,19 @@ def plot_effects(fit: "Fit", *, interval: float = 0.95) -> Figure:
     fit : Fit
         A trade-off fit with covariates.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    table, design = fit.analysis("effects", interval=interval), fit.design
-    labels = [cv.plain(cv.label_of(trait), 40) for trait in design.traits]
-    canvas = cv.Canvas(
-        f"Effects of covariates: medians and {cv.percent(interval)} intervals", cv.fit_cautions(fit),
-        len(design.terms), columns=3, height=0.24 * len(labels) + 0.1, left=cv.margin_for(labels), top=0.35,
-        gaps=(0.3, 0.95),
-    )  # fmt: skip
-    for index, (term, title) in enumerate(contrasts(fit).items()):
-        axes = canvas.panel(index, cv.folded(title, 95 // canvas.columns))
-        axes.axvline(0, color=cv.GREY, linewidth=0.8)
-        cv.intervals(axes, range(len(labels)), table[table["term"] == term], cv.BLUE)
-        cv.name_rows(axes, len(labels), [] if index % canvas.columns else labels)
-        axes.set_xlabel("Effect (SDs on the link scale)")
-    return canvas.figure
+    table = fit.analysis("effects", interval=interval)
+    panels = {words: table[table["term"] == term] for term, words in contrasts(fit).items()}
+    title = f"Effects of covariates: medians and {cv.percent(interval)} intervals"
+    return cv.signed_intervals(title, fit, panels, top=0.35, xlabel="Effect (SDs on the link scale)")
 
 
-def contrasts(fit: "Fit") -> dict[str, str]:
+def contrasts(fit: Fit) -> dict[str, str]:
     """What each term compares: a category with the first in alphabetical order, or one SD of a number."""
     words: dict[str, str] = {}
     for name in fit.observations.covariates:

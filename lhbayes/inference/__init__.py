@@ -1,1 +1,1 @@
-"""Sampling, fits and their files, and the review of convergence."""
+"""Sampling, fits and their files, and convergence diagnostics."""

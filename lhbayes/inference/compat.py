@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import arviz
+import numpy as np
 import xarray as xr
 
 ESS_KINDS = ("ess_bulk", "ess_tail")
@@ -44,8 +45,10 @@ def convergence_measures(draws: xr.DataArray, kinds: Sequence[str] = ESS_KINDS) 
     """Rank R-hat, and these kinds of ESS. The two ArviZ differ in their default tails."""
     data = draws.to_dataset(name="x")
     methods = {"ess_bulk": {"method": "bulk"}, "ess_tail": {"method": "tail", "prob": (0.05, 0.95)}}
-    sizes = {kind: arviz.ess(data, **methods[kind])["x"] for kind in kinds}  # type: ignore[arg-type]
-    return xr.Dataset({"r_hat": arviz.rhat(data, method="rank")["x"]} | sizes)
+    # A stuck chain has no variance. Its measures are then NaN, which the diagnostics count as the worst.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sizes = {kind: arviz.ess(data, **methods[kind])["x"] for kind in kinds}  # type: ignore[arg-type]
+        return xr.Dataset({"r_hat": arviz.rhat(data, method="rank")["x"]} | sizes)
 
 
 def pareto_smoothed(log_likelihood: Any) -> tuple[Any, Any]:

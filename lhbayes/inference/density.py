@@ -14,7 +14,7 @@ from pytensor.graph import rewrite_graph
 from lhbayes.inference.liveness import hasten_numba
 from lhbayes.inference.tape.compiler import Lowering
 from lhbayes.inference.whitening import Whitening
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
 from lhbayes.tree.plan import Floats
 
 POSITION = "position"
@@ -28,9 +28,7 @@ def without_c_compiler() -> Iterator[None]:
         pytensor.config.change_flags(cxx="", mode="FAST_COMPILE", traceback__limit=0),
         warnings.catch_warnings(),
     ):
-        warnings.filterwarnings(
-            "ignore", message=".*(Cannot cache compiled function|BLAS|Loop fusion failed)"
-        )
+        warnings.filterwarnings("ignore", ".*(Cannot cache compiled function|BLAS|Loop fusion failed)")
         yield
 
 
@@ -46,9 +44,8 @@ class Density:
     ) -> None:
         self.model, self.whiten, self._kept = model, whiten, kept_variables(model, added)
         if discrete := [value.name for value in model.discrete_value_vars]:
-            raise InputError(
-                f"NUTS cannot move the discrete {', '.join(discrete)}. Use pm.sample, and give `trace`."
-            )
+            text = f"NUTS cannot sample discrete variables: {', '.join(discrete)}."
+            raise InputError(text, "Use pm.sample, and give {}.", Setting("trace"))
         with without_c_compiler():
             point = model.initial_point(0)
             starts = {value: point[value.name] for value in model.value_vars}
@@ -68,9 +65,8 @@ class Density:
                 graphs = rewrite_graph(graphs, include=["canonicalize", "stabilize"])
             # A start is often all zeros, at which a wrong tape could pass for a right one.
             jitter = np.random.default_rng(0).uniform
-            self._lowering = Lowering(
-                {value: np.asarray(x + jitter(0, 1e-3, x.shape)) for value, x in starts.items()}
-            )
+            jittered = {value: np.asarray(x + jitter(0, 1e-3, x.shape)) for value, x in starts.items()}
+            self._lowering = Lowering(jittered)
             self.tape = self._own_tape = self._lowering.tape(graphs)[0]
             self._results, self._examples = self._lowering.tape(model.replace_rvs_by_values(self._kept))
         self._whitening: Whitening | None = None
@@ -109,9 +105,7 @@ def labelled_draws(model: pm.Model, draws: Mapping[str, np.ndarray]) -> xr.Datas
     labelled = xr.Dataset(variables)
     coords = {dim: np.array(model.coords.get(dim) or range(size)) for dim, size in labelled.sizes.items()}
     # A fit's file holds numbers and text.
-    return labelled.assign_coords(
-        {
-            dim: each if each.dtype.kind in "ifU" and each.ndim == 1 else list(map(str, model.coords[dim]))
-            for dim, each in coords.items()
-        }
-    )
+    for dim, each in coords.items():
+        if each.dtype.kind not in "ifU" or each.ndim != 1:
+            coords[dim] = np.array(list(map(str, model.coords[dim])))
+    return labelled.assign_coords(coords)

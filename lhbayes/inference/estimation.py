@@ -47,14 +47,14 @@ def compile_model(
 def maximise_likelihood(design: Design, density: Density, stages: Stages) -> xr.DataTree:
     """The optimum as a posterior of one draw, with the likelihood and AIC as attributes."""
     with stages("optimise", "Finding the maximum likelihood."):
-        top = find_optimum(density, density.start)
+        optimum = find_optimum(density, density.start)
     # The model saw standardised values; the likelihood is reported for the link scale.
-    value = top.value - float((~np.isnan(design.values)).sum(axis=0) @ np.log(design.scale))
+    value = optimum.value - float((~np.isnan(design.values)).sum(axis=0) @ np.log(design.scale))
     # A structure such as a fixed intercept leaves parameters that the likelihood never reads.
-    size = int(np.count_nonzero(density(top.position + 0.1)[1]))
-    data = xr.DataTree.from_dict({"posterior": density.expand(top.position[None, None])})
+    size = int(np.count_nonzero(density(optimum.position + 0.1)[1]))
+    data = xr.DataTree.from_dict({"posterior": density.expand(optimum.position[None, None])})
     data.attrs = dict(
-        log_likelihood=value, n_parameters=size, aic=2 * (size - value), shortfall=top.shortfall
+        log_likelihood=value, n_parameters=size, aic=2 * (size - value), shortfall=optimum.shortfall
     )
     return data
 

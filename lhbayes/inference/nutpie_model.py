@@ -14,7 +14,7 @@ from numba import types
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from lhbayes.inference.density import POSITION, Density
-from lhbayes.notes import warn
+from lhbayes.notes import Note, warn
 from lhbayes.tree.engine import compile_kernel
 from lhbayes.tree.plan import Floats
 
@@ -34,10 +34,8 @@ def nutpie_model(density: Density, initial_point: Callable[[Any], Floats]) -> An
     try:
         return _native(density, initial_point)
     except (ImportError, AttributeError, LookupError, TypeError, ValueError) as error:
-        warn(
-            f"lhbayes does not know the inside of nutpie {version('nutpie')} ({error}), so it samples "
-            "through Python. That is as exact, but slower."
-        )
+        text = f"lhbayes does not know the internals of nutpie {version('nutpie')} ({error}), so it samples"
+        warn(Note("other", f"{text} through Python. That is as exact, but slower."))
     size = len(density.start)
     return from_pyfunc(
         size,

@@ -1,4 +1,4 @@
-"""The top of a log density, and the curvature there, which whitens the posterior for NUTS."""
+"""The maximum of a log density, and the curvature there, which whitens the posterior for NUTS."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ def find_optimum(
     tolerance: float = 1e-4,
     floor: float = 0.25,
 ) -> Optimum:
-    """Climb by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start.
+    """Maximise by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start.
 
     Curvature under ``floor`` counts as ``floor``, so that a flat or saddle direction stays of modest size.
     """
@@ -60,17 +60,13 @@ def _climb(density: LogDensity, origin: Floats, basis: Floats) -> Floats:
         return (-value, -gradient @ basis) if np.isfinite(value) else (1e15, np.zeros_like(step))
 
     options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
-    return (
-        origin
-        + basis
-        @ optimize.minimize(cost, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options).x
-    )
+    found = optimize.minimize(cost, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options)
+    return origin + basis @ found.x
 
 
 def _curvature(density: LogDensity, position: Floats, gradient: Floats, step: float = 1e-6) -> Floats:
-    columns = (
-        np.array([gradient - density(position + move)[1] for move in step * np.eye(len(position))]) / step
-    )
+    moves = step * np.eye(len(position))
+    columns = np.array([gradient - density(position + move)[1] for move in moves]) / step
     return (columns + columns.T) / 2
 
 

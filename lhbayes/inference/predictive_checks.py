@@ -56,8 +56,7 @@ def values_given_the_rest(
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each draw: each value's mean and variance given all the others, those of its own record too, and
     its log density. All are on the link scale, and values come in the order of the table."""
-    values = design.values[design.is_study]
-    record, trait = np.nonzero(~np.isnan(values))
+    record, trait = np.divmod(design.known_cells, len(design.traits))
     nodes, of_value = np.unique(design.hierarchy.leaf[record], return_inverse=True)
     smoother, precisions = Smoother(design, posterior, nodes), _Precisions(design)
     for index, (means, covariances) in zip(indices, smoother.moments(indices), strict=True):
@@ -67,15 +66,14 @@ def values_given_the_rest(
         precision = row[np.arange(len(row)), trait] - explained
         miss = np.einsum("ti,ti->t", row, filled - means[of_value]) / precision
         density = (np.log(precision / (2 * np.pi)) - miss**2 * precision) / 2
-        yield values[record, trait] - miss, 1 / precision, density
+        yield design.values[record, trait] - miss, 1 / precision, density
 
 
 def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> Floats:
     """For each trait, how often replicated records exceed the real ones in scatter and in extremes."""
-    observed = design.is_study
-    nodes, of_record = np.unique(design.hierarchy.leaf[observed], return_inverse=True)
+    nodes, of_record = np.unique(design.hierarchy.leaf[design.is_study], return_inverse=True)
     smoother, indices = Smoother(design, posterior, nodes), thinned(posterior, 200)
-    record, trait = np.nonzero(~np.isnan(design.values[observed]))
+    record, trait = np.divmod(design.known_cells, len(design.traits))
     values, cells = design.values[record, trait], design.known_cells
     members = {j: np.flatnonzero(trait == j) for j in np.unique(trait)}
     exceeded = np.full((len(design.traits), 2), np.nan)

@@ -30,7 +30,7 @@ _CAREFUL_ACCEPTANCE = (0.99, 0.999)
 
 
 class Chains:
-    """Chains that set out apart, around the start or the mode, and can go on from where they stopped."""
+    """Chains with dispersed starts around the initial point or the mode. They can go on where they stop."""
 
     def __init__(self, density: Density, *, progress: bool) -> None:
         self._density, self._progress = density, progress
@@ -49,7 +49,6 @@ class Chains:
         Neither sampler can be handed its earlier tuning, so each round tunes again before it draws.
         """
         centre, settings = self._centre, settings.model_copy(update={"draws": length})
-        run = _nutpie if settings.backend == "nutpie" else _pymc
         if number == 0:
 
             def scattered(seed: int) -> Floats:
@@ -63,7 +62,11 @@ class Chains:
                 (settings.model_copy(update={"chains": 1, "seed": int(seed)}), lambda _, end=end: end.copy())  # type: ignore[misc]
                 for seed, end in zip(seeds, self._ends, strict=True)
             ]
-        traces = [split_trace(trace) for trace in run(self._density, batches, self._progress)]
+        if settings.backend == "nutpie":
+            sampled = _nutpie(self._density, batches, self._progress)
+        else:
+            sampled = (_pymc(self._density, *batch, self._progress) for batch in batches)
+        traces = [split_trace(trace) for trace in sampled]
         positions = np.concatenate([posterior[POSITION].to_numpy() for posterior, _ in traces])
         self._ends = positions[:, -1].copy()
         statistics = xr.concat([statistics for _, statistics in traces], "chain")
@@ -126,26 +129,18 @@ class _DensityOp(Op):
         L_op = pullback
 
 
-def _as_model(density: Density) -> pm.Model:
-    with pm.Model(model=None, check_bounds=False) as flat:
-        pm.Potential("density", _DensityOp(density)(pm.Flat(POSITION, shape=density.start.shape))[0])
-    return flat
-
-
-def _pymc(density: Density, batches: Sequence[Batch], progress: bool) -> Iterator[Any]:
-    return (_pymc_batch(density, *batch, progress) for batch in batches)
-
-
-def _pymc_batch(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
+def _pymc(density: Density, settings: Sampler, initial_point: Any, progress: bool) -> Any:
     logging.getLogger("pymc").setLevel(logging.ERROR)
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+    with pm.Model(model=None, check_bounds=False) as model:
+        pm.Potential("density", _DensityOp(density)(pm.Flat(POSITION, shape=density.start.shape))[0])
     with without_c_compiler():
         trace = pm.sample(
             settings.draws,
             tune=settings.tune,
             chains=settings.chains,
             cores=1,
-            model=_as_model(density),
+            model=model,
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[{POSITION: initial_point(seed)} for seed in seeds],
@@ -173,7 +168,7 @@ class Standard:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """``settings`` repeat these draws exactly. ``attempts`` counts the times that they were reviewed."""
+    """``settings`` repeat these draws exactly. ``attempts`` counts the times that they were diagnosed."""
 
     settings: Sampler
     posterior: xr.Dataset
@@ -208,7 +203,7 @@ def sample_to_standard(
 ) -> Run:
     """Sample in rounds of equal length, up to ``MOST_ROUNDS``, and start afresh at most once.
 
-    ``complete`` takes a round's draws and its number, and adds whatever else is to be reviewed.
+    ``complete`` takes a round's draws and its number, and adds whatever else is to be monitored.
     """
     rounds, attempts, may_restart = settings.rounds or 1, 0, standard.smaller_steps
     length = int(settings.draws or 0) // rounds
@@ -226,14 +221,15 @@ def sample_to_standard(
         run = Run(settings, posterior, statistics, measures, standard, attempts)
         careful = [each for each in _CAREFUL_ACCEPTANCE if each > (settings.target_accept or 0)]
         if run.divergences and may_restart and careful:
-            stages.say("Sampling again with smaller steps, because some transitions diverged.")
+            stages.say("sample", "Sampling again with smaller steps, because some transitions diverged.")
             settings = settings.model_copy(update={"target_accept": careful[0]})
             parts, may_restart = [], False
         elif standard.more_draws and rounds < MOST_ROUNDS and _only_short_of_draws(run):
             rounds += 1
             stages.say(
+                "sample",
                 f"R-hat is {run.r_hat:.3f} and ESS {run.ess:,.0f}, so the chains go on: round {rounds} of at "
-                f"most {MOST_ROUNDS}. The draws so far are kept."
+                f"most {MOST_ROUNDS}. The draws so far are kept.",
             )
             settings = settings.model_copy(update={"draws": rounds * length, "rounds": rounds})
         else:

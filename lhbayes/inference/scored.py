@@ -1,4 +1,4 @@
-"""What the figures and the report read of a validation, which stands below them, to save itself."""
+"""What the figures and the report read of a validation, which is in a layer above theirs."""
 
 from typing import Protocol
 

@@ -278,7 +278,7 @@ def _is_exact(spec: Spec, design: Design) -> bool:
         together = pd.DataFrame(counts).groupby(fork).transform("sum") * counts
         if len(twins := lowest[(together > 1).any(axis=1) | (counts.any(axis=1) & (fork == 0))]):
             raise InputError(
-                f"{listing(tree.names[twins])}: no branch parts these from each other or from the root, so "
+                f"{listing(tree.names[twins])}: no branch separates these from each other or the root, so "
                 "plain Brownian motion lets them differ in nothing. Use lambda, or lengthen those branches."
             )
     return bool(counts.max() <= 1)

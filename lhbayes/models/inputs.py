@@ -14,7 +14,7 @@ from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.models.design import Inputs
 from lhbayes.models.series import STOCK_TRAITS
-from lhbayes.notes import InputError, warn
+from lhbayes.notes import InputError, Setting, ordered, warn
 from lhbayes.phrases import listing, suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.choices import Choices
@@ -31,6 +31,7 @@ from lhbayes.traits import TRAITS, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
 PUBLIC_TREES = ("fishtree",)
+GIVE_TREE = "Give one with {}, or `tree` under [data]."
 # The name, at each level below species, of a tip that the table does not list.
 UNLISTED = "any"
 
@@ -42,9 +43,11 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
     if stocks is not None and not spec.family.takes_series:
         raise InputError('Stock-recruit series need model = "stock-recruit".')
     if not isinstance(stocks, StockSeries | None):
-        raise InputError("`stocks` takes what lhbayes.read_stocks returns.")
+        raise InputError("The stocks are not read.", "Give {} what read_stocks returns.", Setting("stocks"))
     if table is None and data.add_to is None and not spec.family.takes_series:
-        raise InputError("No table is named. Give `table` under [data] in the run file, or --table.")
+        raise InputError(
+            "No table is named.", "Give `table` under [data] in the run file, or {}.", Setting("table")
+        )
     usual: tuple[str, ...] = RANKS if spec.family.ranked and not data.tree else DEFAULT_LEVELS
     if data.tree and spec.family.takes_series:
         usual = ("species",)
@@ -61,7 +64,7 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
     elif observations.tree is None:
         for key in ("unplaced", "evolution", "common_signal"):
             if getattr(data, key, None) or getattr(spec.priors, key, None):
-                raise InputError(f"`{key}` is for a phylogeny. Give one with --tree, or `tree` under [data].")
+                raise InputError(f"`{key}` is for a phylogeny.", GIVE_TREE, Setting("tree"))
     return Inputs(observations, stocks)
 
 
@@ -78,11 +81,9 @@ def with_tree(data: Mapping[str, Any] | None, tree: Any) -> Mapping[str, Any] | 
 
 
 def _locate(name: str | None, folder: Path) -> str | Path | None:
-    return (
-        name
-        if name is None or name.lower() in (*PUBLIC_TABLES, *PUBLIC_TREES, "myers")
-        else folder / Path(name).expanduser()
-    )
+    if name is None or name.lower() in (*PUBLIC_TABLES, *PUBLIC_TREES, "myers"):
+        return name
+    return folder / Path(name).expanduser()
 
 
 def _read_records(spec: Spec, table: Any, levels: tuple[str, ...]) -> Observations:
@@ -105,25 +106,16 @@ def _read_records(spec: Spec, table: Any, levels: tuple[str, ...]) -> Observatio
     if data.add_to is not None:
         records = read_table(data.add_to, levels=levels, traits=traits, covariates=covariates, sex=data.sex)
         if table is not None:
-            records = combine(
-                records, table, Choices(data.columns, data.sheet, data.sex, data.length, other=other_names)
-            )
+            choices = Choices(data.columns, data.sheet, data.sex, data.length, other=other_names)
+            records = combine(records, table, choices)
         return as_lower_bounds(records, data.lower_bounds or ())
     if table is None:
-        return Observations(
-            pd.DataFrame(columns=[*levels, "source", "row"], dtype=str), levels, (), origin=""
-        )
-    return read_table(
-        table,
-        levels=levels,
-        traits=traits,
-        covariates=covariates,
-        sheet=data.sheet,
-        columns=data.columns,
-        sex=data.sex,
-        length=data.length,
-        lower_bounds=data.lower_bounds or (),
+        empty = pd.DataFrame(columns=[*levels, "source", "row"], dtype=str)
+        return Observations(empty, levels, (), origin="")
+    reading = data.model_dump(
+        include={"sheet", "columns", "sex", "length", "lower_bounds"}, exclude_none=True
     )
+    return read_table(table, levels=levels, traits=traits, covariates=covariates, **reading)
 
 
 def _read_series(spec: Spec, folder: Path, own: StockSeries | None) -> StockSeries:
@@ -132,11 +124,8 @@ def _read_series(spec: Spec, folder: Path, own: StockSeries | None) -> StockSeri
             raise InputError(
                 'No stocks are named. Give `stocks` and `series` under [data], or stocks = "myers".'
             )
-        own = read_stocks(
-            _locate(spec.data.stocks, folder),
-            _locate(spec.data.series, folder),
-            columns=spec.data.stock_columns,
-        )
+        files = (_locate(name, folder) for name in (spec.data.stocks, spec.data.series))
+        own = read_stocks(*files, columns=spec.data.stock_columns)
     if spec.data.add_stocks_to is None:
         return own
     published = read_stocks(spec.data.add_stocks_to)
@@ -181,10 +170,8 @@ def on_phylogeny(
     tree, notes = _read(source)
     findings, table = Findings(tree.origin, notes=notes), records.table
     listed = pd.concat([table, *([] if stocks is None else [stocks.stocks])])
-    families = (
-        listed.reindex(columns=["species", "family"], fill_value="").fillna("").drop_duplicates("species")
-    )
-    tree = place_species(tree, dict(families.to_numpy()), other_names, findings)
+    families = listed.drop_duplicates("species").reindex(columns=["species", "family"], fill_value="")
+    tree = place_species(tree, dict(families.fillna("").to_numpy()), other_names, findings)
 
     if lost := [name for name in families["species"] if name not in tree.tips]:
         words = (
@@ -193,21 +180,21 @@ def on_phylogeny(
         if len(lost) == len(families):
             raise InputError(f"{tree.origin}: {words} Its tips have names such as {listing(tree.tips, 3)}.")
         if stocks is not None and len(own := stocks.stocks["stock"][stocks.stocks["species"].isin(lost)]):
-            raise InputError(f"{tree.origin}: {words} Mend their names, or remove the stocks {listing(own)}.")
+            raise InputError(f"{tree.origin}: {words}", f"Correct them, or remove the stocks {listing(own)}.")
         if not omit:
             raise InputError(
-                f"{tree.origin}: {words} Mend their names, or name a level of families. To leave their "
-                'records out, give --unplaced omit, or unplaced = "omit" under [data].'
+                f"{tree.origin}: {words}",
+                "Correct their names, or name a level of families. To leave their records out, give {}, or "
+                'unplaced = "omit" under [data].',
+                Setting("unplaced", "omit"),
             )
         findings.note(f"{words} Their records were left out.")
         table = table[~table["species"].isin(lost)]
 
     first = records.levels.index("species")
     levels, known = records.levels[first:], set(families["species"])
-    table, unlisted = (
-        table.drop(columns=list(records.levels[:first])),
-        [x for x in tree.tips if x not in known],
-    )
+    table = table.drop(columns=list(records.levels[:first]))
+    unlisted = [name for name in tree.tips if name not in known]
     if unlisted and records.covariates:
         findings.note(
             f"{len(unlisted):,} tips are not imputed, because the table does not give their "
@@ -216,8 +203,7 @@ def on_phylogeny(
     elif unlisted:
         texts = dict.fromkeys(table.select_dtypes(exclude="number"), "") | dict.fromkeys(levels, UNLISTED)
         table = pd.concat([table, pd.DataFrame(texts | {"species": unlisted, "row": 0})])
-    for note in findings.notes:
-        warn(note)
+    warn(*ordered(findings.notes))
     table, notes = table.reset_index(drop=True), [*records.notes, *findings.notes]
     return fill_bounds(replace(records, table=table, levels=levels, notes=tuple(notes), tree=tree))
 

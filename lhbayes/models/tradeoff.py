@@ -89,8 +89,7 @@ def _level_covariances(design: Design, priors: TradeoffPriors) -> Any:
     covariances = []
     for level in levels:
         sd = pm.HalfNormal(variable_name(level, "level_sd"), priors.of_each("level_sd", names))
-        correlation = (
-            LKJCorrelation(variable_name(level, "lkj"), n, priors.lkj_eta) if n > 1 else pt.ones((1, 1))
-        )
+        name = variable_name(level, "lkj")
+        correlation = LKJCorrelation(name, n, priors.lkj_eta) if n > 1 else pt.ones((1, 1))
         covariances.append(correlation * pt.outer(sd, sd))
     return pt.stack(covariances)

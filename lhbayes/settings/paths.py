@@ -25,7 +25,7 @@ class Arrow(NamedTuple):
 
 
 def read_arrows(texts: Iterable[str]) -> list[Arrow]:
-    """The arrows, with each trait's causes before its effects. A fault is a ValueError."""
+    """The arrows, with each trait's causes before its effects. Bad input raises ValueError."""
     arrows = [_read_arrow(text) for text in texts]
     causes: dict[str, list[str]] = {}
     for arrow in arrows:
@@ -35,7 +35,7 @@ def read_arrows(texts: Iterable[str]) -> list[Arrow]:
     try:
         order = list(TopologicalSorter(causes).static_order())
     except CycleError as error:
-        raise ValueError(f"{' -> '.join(error.args[1])} is a circle. Take one of its arrows out.") from None
+        raise ValueError(f"{' -> '.join(error.args[1])} is a cycle. Take one of its arrows out.") from None
     return sorted(arrows, key=lambda arrow: order.index(arrow.effect))
 
 

@@ -1,5 +1,6 @@
 """The priors of each model family, as a run file gives them."""
 
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -39,8 +40,9 @@ class Priors(Section):
         """The median and log SD of its log-normal prior."""
         return self.half_life_median or 0.5, self.half_life_log_sd or 1.5
 
+    @abstractmethod
     def _keys_in_use(self) -> list[str]:
-        raise NotImplementedError
+        """Those of ``TraitPriors`` that this family reads, besides the two for the mean."""
 
     @model_validator(mode="after")
     def _refuse_idle_keys(self) -> Self:

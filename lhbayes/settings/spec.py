@@ -6,13 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from lhbayes.notes import InputError
 from lhbayes.settings.families import FAMILIES, Family
@@ -36,7 +30,7 @@ class OwnTrait(Section):
 
     @property
     def free_name(self) -> str:
-        """Of the variable that the sampler moves."""
+        """Of the free variable that is sampled."""
         return f"standardised {self.name}"
 
 
@@ -210,12 +204,11 @@ def _validate(kind: Any, given: Any, origin: str, *within: str) -> Any:
         return kind.model_validate(given)
     except ValidationError as error:
         lines = []
-        for fault in error.errors():
-            place = ".".join(map(str, (*within, *fault["loc"])))
-            found = "" if isinstance(fault["input"], Mapping) else f" (found {fault['input']!r})"
-            lines.append(
-                f"{origin}{place and ', '}{place}: {fault['msg'].removeprefix('Value error, ')}{found}"
-            )
+        for each in error.errors():
+            place = ".".join(map(str, (*within, *each["loc"])))
+            found = "" if isinstance(each["input"], Mapping) else f" (found {each['input']!r})"
+            message = each["msg"].removeprefix("Value error, ")
+            lines.append(f"{origin}{place and ', '}{place}: {message}{found}")
         raise InputError("\n".join(lines)) from None
 
 

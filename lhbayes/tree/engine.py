@@ -106,7 +106,7 @@ class Engine:
         parts, by_offsets = np.split(out, ends), np.zeros(offsets.shape)
         by_offsets.flat[: len(parts[2])] = parts[2]
         gradients = [parts[0], parts[1].reshape(covariances.shape), by_offsets, parts[3][0]]
-        return value, gradients[: 3 + self.plan.reverting]
+        return value, gradients if self.plan.reverting else gradients[:3]
 
     def moments(
         self, mean: Floats, covariances: Floats, offsets: Floats, ou_rate: float = 0.0

@@ -73,7 +73,7 @@ class Hierarchy:
 
     def path(self, node: int) -> list[str]:
         """The names that lead to ``node``, as a table has them."""
-        return self.names[self.lineage(node)[self.phylogeny is not None :]].tolist()
+        return self.names[self.lineage(node)[0 if self.phylogeny is None else 1 :]].tolist()
 
     def paths(self, nodes: Indices) -> pd.DataFrame:
         """A column for each level down to that of ``nodes``. That of a phylogeny says how each was placed."""

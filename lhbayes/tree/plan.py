@@ -89,7 +89,7 @@ class _Layout:
 
         noise = np.vstack([records.noise / records.weight[:, None], tree.edge[nodes]])
         # Under Ornstein–Uhlenbeck the kernel needs a branch's length itself, so that is left unscaled.
-        self.length = noise[:, 0] * reverting
+        self.length = noise[:, 0] if reverting else np.zeros(len(noise))
         self.scale = np.where(self.length > 0, 1, noise.max(axis=1))
         pure = np.eye(noise.shape[1])
         rows = np.vstack([pure, noise / np.where(self.scale, self.scale, 1)[:, None]])
@@ -97,8 +97,7 @@ class _Layout:
         # The covariances themselves are the first mixtures.
         order = np.argsort(first)
         self.mixture = np.argsort(order)[label[len(pure) :]]
-        which = first[order][len(pure) :] - len(pure)
-        self.mixtures = noise[which] / np.where(self.scale, self.scale, 1)[which, None]
+        self.mixtures = rows[first[order][len(pure) :]]
         self.n_covariances = len(pure)
         self.centres_at = SOURCES_AT + len(first) * triangle(self.n)
         self._form_batches()

@@ -53,15 +53,9 @@ class Records:
         own = np.unique(latent // self.n_traits)
         offset = np.where((self.offset < 0) | np.isnan(table).all(axis=1), -1, self.offset + len(own))
         offset[own] = np.arange(len(own))
-        tree = replace(self.hierarchy, leaf=self.node)
+        tree, weight, further = replace(self.hierarchy, leaf=self.node), self.weight, self.further
         return make_plan(
-            tree,
-            table,
-            offset=offset,
-            weight=self.weight,
-            further=self.further,
-            keep=keep,
-            reverting=self.reverting,
+            tree, table, offset=offset, weight=weight, further=further, keep=keep, reverting=self.reverting
         )
 
     def offsets(self, shared: Any, latent: Indices, values: Any, library: Any = np) -> Any:

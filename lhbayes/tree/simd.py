@@ -7,6 +7,7 @@ source serves every CPU.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -32,18 +33,8 @@ class Rows(types.Type):
 
 
 _ROW, _ROWS = Row("lhbayes.Row"), Rows("lhbayes.Rows")
-
-
-@register_model(Row)
-class _RowModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Row) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-@register_model(Rows)
-class _RowsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Rows) -> None:
-        super().__init__(manager, kind, _VECTOR.as_pointer())
+register_model(Row)(partial(models.PrimitiveModel, be_type=_VECTOR))
+register_model(Rows)(partial(models.PrimitiveModel, be_type=_VECTOR.as_pointer()))
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -55,29 +46,21 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
 
 
-def _cast(result: Any) -> Callable[..., Any]:
-    return lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(result))
+def _cast_to(result: Any) -> Any:
+    """An intrinsic that sees the same memory as ``result``."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(result))
+
+    return intrinsic(lambda _, pointer: (result(pointer), build))
+
+
+as_rows = _cast_to(_ROWS)
+as_numbers, as_addresses = _cast_to(types.CPointer(types.float64)), _cast_to(types.CPointer(types.uint32))
 
 
 def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(args[0], [args[1]])
-
-
-@intrinsic
-def as_rows(_: Any, pointer: Any) -> Any:
-    return _ROWS(pointer), _cast(_ROWS)
-
-
-@intrinsic
-def as_numbers(_: Any, rows: Any) -> Any:
-    result = types.CPointer(types.float64)
-    return result(rows), _cast(result)
-
-
-@intrinsic
-def as_addresses(_: Any, pointer: Any) -> Any:
-    result = types.CPointer(types.uint32)
-    return result(pointer), _cast(result)
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""What people do today: borrow the mean of sister stocks, or else of the nearest relatives with data."""
+"""The baseline of common practice: the mean of sister stocks, or else of the nearest relatives with data."""
 
 from typing import cast
 
@@ -36,11 +36,10 @@ def borrow(tree: Hierarchy, nodes: Indices, values: Floats, targets: Indices) ->
         lent = _from_sister_clades(tree.phylogeny, cast(Indices, tree.tip), mean[top], count[top] > 0)
         predicted[:], variance[:] = lent[target_lines[:, 1]], np.mean((values - lent[lines[:, 1]]) ** 2)
         spread = variance[0]
-    for level in range(tree.phylogeny is not None, depth):
+    for level in range(0 if tree.phylogeny is None else 1, depth):
         parent, child = lines[:, level], lines[:, level + 1]
-        errors = (values - (total[parent] - mean[child]) / np.maximum(count[parent] - 1, 1))[
-            count[parent] > 1
-        ]
+        sisters = (total[parent] - mean[child]) / np.maximum(count[parent] - 1, 1)
+        errors = (values - sisters)[count[parent] > 1]
         if len(errors) >= _FEWEST_ERRORS and errors.any():
             spread = float(np.mean(errors**2))
         lender = target_lines[:, level]

@@ -154,9 +154,9 @@ def refit(spec: Spec, design: Design, *, retry: bool = True) -> tuple[Design, xr
     with _ONE_AT_A_TIME, threadpool_limits(1):
         design, density = compile_model(spec, design, stages)
         if spec.sampler.quick:
-            top = maximise_likelihood(design, density, stages)
-            diagnostics = {"converged": bool(top.attrs["shortfall"] < SHORTFALL_LIMIT), "attempts": 1}
-            return design, top["posterior"].to_dataset(), diagnostics
+            optimum = maximise_likelihood(design, density, stages)
+            diagnostics = {"converged": bool(optimum.attrs["shortfall"] < SHORTFALL_LIMIT), "attempts": 1}
+            return design, optimum["posterior"].to_dataset(), diagnostics
         standard = replace(_STANDARD, more_draws=retry, smaller_steps=retry)
         run = sample_to_standard(density, spec.sampler, standard, stages)
     names = "converged", "r_hat", "ess", "divergences", "attempts"

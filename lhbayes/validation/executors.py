@@ -37,17 +37,13 @@ def open_executor(scheduler: str | Executor | None, workers: int | None, jobs: i
         # Unlike the standard pool, loky's does not run the user's script again in each process.
         from loky import ProcessPoolExecutor, cpu_count
 
-        pool = ProcessPoolExecutor(
-            min(workers or cpu_count(), jobs), initializer=_leave_interrupts_to_the_parent
-        )
+        # Ctrl-C is left to the parent.
+        size, quiet = min(workers or cpu_count(), jobs), (signal.SIGINT, signal.SIG_IGN)
+        pool = ProcessPoolExecutor(size, initializer=signal.signal, initargs=quiet)
         try:
             yield pool
         finally:
             pool.shutdown(kill_workers=True)
-
-
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def run_jobs(
@@ -70,10 +66,9 @@ def run_jobs(
         console.print(f"Fitting {len(waiting)} of {len(jobs)}.{earlier}")
         with open_executor(scheduler, workers, len(waiting)) as executor:
             futures = {executor.submit(function, *jobs[name]): name for name in waiting}
+            finished = track(as_completed(futures), "", len(futures), console=console, disable=not progress)
             try:
-                for future in track(
-                    as_completed(futures), "", len(futures), console=console, disable=not progress
-                ):
+                for future in finished:
                     name = futures[future]
                     results[name] = future.result()
                     if folder:

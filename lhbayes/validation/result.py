@@ -83,21 +83,15 @@ class Validation:
         """
         from lhbayes.report.validation import render_validation
 
-        texts = [
-            *map(to_csv, (self.scores, self._marked(self.predictions), self.folds)),
-            render_validation(self),
-        ]
-        write_whole(
-            {Path(folder, name): text.encode() for name, text in zip(FILES, texts, strict=True)},
-            overwrite=overwrite,
-        )
+        tables = self.scores, self._marked(self.predictions), self.folds
+        texts = [*map(to_csv, tables), render_validation(self)]
+        files = {Path(folder, name): text.encode() for name, text in zip(FILES, texts, strict=True)}
+        write_whole(files, overwrite=overwrite)
         return Path(folder, FILES[-1])
 
     def _repr_html_(self) -> str:
-        scores = self.scores.drop(columns=["converged", "simulated"])
-        return show(
-            f"{self.title}. {self.verdict}", scores, [self.description], caution=bool(self.judgement.marks)
-        )
+        scores, caution = self.scores.drop(columns=["converged", "simulated"]), bool(self.judgement.marks)
+        return show(f"{self.title}. {self.verdict}", scores, [self.description], caution=caution)
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n{to_text(self.scores.drop(columns=['converged', 'simulated']))}"

@@ -14,8 +14,7 @@ COVERAGE = [f"cover{level}" for level in NOMINAL]
 
 
 def score(truth: Floats, means: Floats, variances: Floats, weights: Floats | None = None) -> pd.DataFrame:
-    """Each target's prediction is a mixture of normals, one for each draw: draws by targets, on the link
-    scale.
+    """Each target's prediction is a mixture of normals, one for each draw: draws by targets, on the link.
 
     ``truth`` has one row, or one for each draw of a truth that is itself uncertain.
     """
@@ -27,26 +26,18 @@ def score(truth: Floats, means: Floats, variances: Floats, weights: Floats | Non
         pit[i] = (weights * ndtr(z)).sum(axis=0)
         density[i] = logsumexp(-(z**2) / 2, b=weights / (sd * np.sqrt(2 * np.pi)), axis=0)
     observed, targets = truth.mean(axis=0), np.arange(truth.shape[1])
-    return pd.DataFrame(
-        {
-            "observed": observed,
-            **{
-                name: _quantile(p, means, sd, weights)
-                for name, p in (("median", 0.5), ("lower", 0.025), ("upper", 0.975))
-            },
-            "error": centre - observed,
-            "pit": pit[targets % len(pit), targets],
-            "log_score": density.mean(axis=0),
-            **{f"cover{level}": (np.abs(pit - 0.5) < level / 200).mean(axis=0) for level in NOMINAL},
-        }
-    )
+    limits = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+    columns = {"observed": observed} | {name: _quantile(p, means, sd, weights) for name, p in limits.items()}
+    columns |= dict(error=centre - observed, pit=pit[targets % len(pit), targets], log_score=density.mean(0))
+    columns |= {f"cover{level}": (np.abs(pit - 0.5) < level / 200).mean(axis=0) for level in NOMINAL}
+    return pd.DataFrame(columns)
 
 
 def _quantile(probability: float, means: Floats, sd: Floats, weights: Floats) -> Floats:
     """By bisection: a mixture's quantile lies among those of its components."""
     each = means + ndtri(probability) * sd
     low, high = each.min(axis=0), each.max(axis=0)
-    for _ in range(16 * (len(means) > 1)):
+    for _ in range(16 if len(means) > 1 else 0):
         middle = (low + high) / 2
         below = (weights * ndtr((middle - means) / sd)).sum(axis=0) < probability
         low, high = np.where(below, middle, low), np.where(below, high, middle)
@@ -99,14 +90,10 @@ def summarise(predictions: pd.DataFrame, traits: Sequence[Trait]) -> pd.DataFram
             row = {"method": method, "trait": name, "n": len(part), "rmse": np.sqrt(np.mean(error**2))}
             row |= part[["log_score", *COVERAGE]].mean().to_dict()
             spread = 0.0 if trait is None else np.var(trait.to_link(part["observed"]))
-            row |= {
-                "explained": 1 - np.var(error) / spread if spread > 0 else np.nan,
-                "gain": np.nan,
-                "gain_se": np.nan,
-            }
+            row["explained"] = 1 - np.var(error) / spread if spread > 0 else np.nan
+            row["gain"] = row["gain_se"] = np.nan
             if method == MODEL and BASELINE in parts:
-                row["gain"], row["gain_se"] = rmse_gain(
-                    error, parts[BASELINE]["error"].to_numpy(), part["group"].to_numpy()
-                )
+                others, groups = parts[BASELINE]["error"].to_numpy(), part["group"].to_numpy()
+                row["gain"], row["gain_se"] = rmse_gain(error, others, groups)
             rows.append(row)
     return pd.DataFrame(rows).sort_values("method", kind="stable", ignore_index=True)

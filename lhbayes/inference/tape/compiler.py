@@ -32,7 +32,7 @@ from lhbayes.inference.tape.machine import (
     Native,
 )
 from lhbayes.inference.tape.recorder import ONE, ZERO, Recorder
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
 from lhbayes.tree.engine import BY_ADDRESS
 from lhbayes.tree.hierarchy import Floats, Indices
 from lhbayes.tree.op import Kernel
@@ -74,9 +74,9 @@ class _Terms:
 class _Callback:
     """One node, run in Python from a tape. A failure gives NaN, which the sampler treats as a divergence."""
 
-    def __init__(self, node: Any, inputs: list[_Value], results: list[Any], faults: list[str]) -> None:
+    def __init__(self, node: Any, inputs: list[_Value], results: list[Any], reshaped: list[str]) -> None:
         self._run, self._lock = _runner(node), threading.Lock()
-        self._node, self._inputs, self._faults = node, inputs, faults
+        self._node, self._inputs, self._reshaped = node, inputs, reshaped
         self._shapes = [np.shape(each) for each in results]
         self.size = sum(map(np.size, results))
         self._function = BY_ADDRESS(self._respond)
@@ -102,7 +102,7 @@ class _Callback:
         if [np.shape(each) for each in results] == self._shapes:
             target[:] = np.concatenate([np.ravel(each) for each in results])
         else:
-            self._faults[:] = [str(self._node.op)]
+            self._reshaped[:] = [str(self._node.op)]
         return 0.0
 
 
@@ -129,7 +129,7 @@ class Lowering:
         self._tape = Recorder(len(self._point))
         self._general, self._logical = rules(self._tape)
         self._known: dict[Any, _Value] = {}
-        self._faults: list[str] = []
+        self._reshaped: list[str] = []
         at = 0
         for variable, value in point.items():
             self._known[variable] = _Value(value, at + np.arange(value.size).reshape(value.shape))
@@ -145,16 +145,16 @@ class Lowering:
         finite = np.isfinite(expected)
         tolerance = 1e-6 * abs(expected[finite]).max(initial=1)
         if not np.allclose(tape(self._point)[finite], expected[finite], rtol=0, atol=tolerance):
-            raise RuntimeError(
-                "lhbayes and PyTensor disagree on this model. Use pm.sample, and give `trace`."
-            )
+            remedy = f"Use pm.sample, and give {Setting('trace').as_argument()}."
+            raise RuntimeError(f"lhbayes and PyTensor disagree on this model. {remedy}")
         return tape, examples
 
     def check_shapes(self) -> None:
-        if self._faults:
+        if self._reshaped:
             raise InputError(
-                f"In a term of this model, the shape of {self._faults[0]} changes with the parameters. Use "
-                "pm.math.switch in place of a mask, or use pm.sample and give `trace`."
+                f"In a term of this model, the shape of {self._reshaped[0]} changes with the parameters.",
+                "Use pm.math.switch in place of a mask, or use pm.sample and give {}.",
+                Setting("trace"),
             )
 
     def _lower(self, graphs: Sequence[Any], known: dict[Any, _Value]) -> list[_Value]:
@@ -274,9 +274,9 @@ class Lowering:
 
     def _call_back(self, node: Any, inputs: list[_Value], results: list[Any]) -> list[Any]:
         if not all(np.asarray(each).dtype.kind in "biuf" for each in results):
-            self._faults[:] = [str(node.op)]
+            self._reshaped[:] = [str(node.op)]
             self.check_shapes()
-        callback = _Callback(node, inputs, results, self._faults)
+        callback = _Callback(node, inputs, results, self._reshaped)
         given = np.concatenate([each.addresses.ravel() for each in inputs if each.addresses is not None])
         out = self._tape.call(callback, len(given), np.zeros(0, int), np.zeros(0), given, callback.size, 0)
         parts = np.split(out[1:], np.cumsum([np.size(each) for each in results])[:-1])

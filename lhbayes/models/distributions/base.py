@@ -40,7 +40,7 @@ class LayoutRV(RandomVariable):
         return self.log_density(value, *parameters)
 
     def start(self, *parameters: Any) -> Any:
-        """A value from which a sampler can set out."""
+        """The support point, at which a sampler starts."""
         raise NotImplementedError
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Normal effects of covariates, which the sampler moves in units of the spread among groups.
+"""Normal effects of covariates, which are sampled in units of the spread among groups.
 
 A few groups leave an effect as uncertain as their own covariance: free along its long axis, and tightly bound
 across it. That ridge turns as the covariance does, and NUTS diverges on it.
@@ -106,7 +106,6 @@ class Effects(LayoutDistribution):
         # No effect is less certain than its prior.
         shrink = 1 / pt.sqrt(1 + _diagonals(covariance) / sigma**2)
         flat = (covariance * shrink[:, :, None] * shrink[:, None]).reshape((count * n * n,))
-        factor = Cholesky(size=count * n * n, room=n * n)([count, n], np.zeros(0), flat)[1].reshape(
-            (count, n, n)
-        )
+        _, factor = Cholesky(size=count * n * n, room=n * n)([count, n], np.zeros(0), flat)
+        factor = factor.reshape((count, n, n))
         return super().dist([sigma, estimate, factor], op=EffectsRV(estimate.shape), **kwargs)

@@ -10,12 +10,7 @@ import pytensor.tensor as pt
 
 def loading_cells(blocks: Sequence[Sequence[int]], rank: int) -> np.ndarray:
     """The row and column of each loading: L is lower triangular in the order of each block."""
-    cells = [
-        (row, column)
-        for block in blocks
-        for i, row in enumerate(block)
-        for column in block[: min(i + 1, rank)]
-    ]
+    cells = [(row, j) for block in blocks for i, row in enumerate(block) for j in block[: min(i + 1, rank)]]
     return np.array(cells, dtype=np.int64).reshape(-1, 2)
 
 

@@ -64,16 +64,9 @@ class Cells:
     def joined(self, given: Any, value: Any) -> Any:
         return pt.concatenate([given, value]) if len(self.given) else value
 
-    def draw(
-        self,
-        rng: np.random.Generator,
-        root: Floats,
-        covariances: Floats,
-        offsets: Floats,
-        ou_rate: float,
-        given: Floats,
-    ) -> Floats:
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> Floats:
         """Draw every cell, and then move them by their regression on the given ones (Matheron's rule)."""
+        root, covariances, offsets, ou_rate, given = parameters
         records, n = self.records, self.records.n_traits
         table = records.deviations(covariances, rng, ou_rate)
         if len(self.given):
@@ -81,9 +74,8 @@ class Cells:
             rows = records.offsets(np.zeros(offsets.shape), self.given, miss)
             # The gradient in a latent record's offsets is the precision times the miss.
             weights, own = np.zeros(table.shape), np.unique(self.given // n)
-            weights[own] = Engine(self.given_plan).score(np.zeros(n), covariances, rows, ou_rate)[1][2][
-                : len(own)
-            ]
+            _, gradients = Engine(self.given_plan).score(np.zeros(n), covariances, rows, ou_rate)
+            weights[own] = gradients[2][: len(own)]
             table += records.covariance_times(covariances, weights, ou_rate)
         return records.centres(root, offsets, self.own) + table.flat[self.own]
 
@@ -143,10 +135,8 @@ class GaussianTree(LayoutDistribution):
     ) -> Any:
         offsets = np.zeros((0, records.n_traits)) if offsets is None else offsets
         latent, values = given or (NO_CELLS, np.zeros(0))
-        op = GaussianTreeRV(Cells(records, cells, latent))
-        return super().dist(
-            [root, covariances, offsets, pt.as_tensor(ou_rate).astype("float64"), values], op=op, **kwargs
-        )
+        parameters = [root, covariances, offsets, pt.as_tensor(ou_rate).astype("float64"), values]
+        return super().dist(parameters, op=GaussianTreeRV(Cells(records, cells, latent)), **kwargs)
 
 
 class _Beyond(Transform):

@@ -1,4 +1,4 @@
-"""Each stock's productivity and capacity, as one variable, because the sampler must move them together."""
+"""Each stock's productivity and capacity, as one variable, because they must be reparameterised together."""
 
 from typing import Any
 
@@ -37,8 +37,8 @@ def log_capacity(value: Any, log_annual_share: Any, powers: Any, softplus: Any =
 
 
 class _Shear(Transform):
-    """A series fixes recruitment at its typical spawners, and leaves p and β on a curved ridge. So the
-    sampler moves log(p − 1) − log(1 + 1/β) in place of log masps: a shear, whose Jacobian is 1."""
+    """A series fixes recruitment at its typical spawners, and leaves p and β on a curved ridge. So
+    NUTS samples log(p − 1) − log(1 + 1/β) in place of log masps: a shear, whose Jacobian is 1."""
 
     name = "sheared"
 
@@ -67,9 +67,8 @@ class StockProductivityRV(LayoutRV):
         *tree, share, powers, mu, sigma = parameters
         value = np.zeros(self.core_shape())
         value[:, :-1] = self.layout.draw(rng, *tree, np.zeros(0)).reshape(len(value), -1)
-        value[:, -1] = rng.normal(mu, sigma) - log_capacity(
-            value, share, powers, lambda x: np.logaddexp(0, x)
-        )
+        rest = log_capacity(value, share, powers, lambda x: np.logaddexp(0, x))
+        value[:, -1] = rng.normal(mu, sigma) - rest
         return value
 
     def log_density(self, value: Any, *parameters: Any) -> Any:
@@ -78,7 +77,7 @@ class StockProductivityRV(LayoutRV):
         return self.layout.log_density(latent_cells(value), *tree, None) + capacity.sum()
 
     def start(self, *parameters: Any) -> Any:
-        traits = np.append([0, 0, -_CENTRE[2] / _SCALE[2]], 0)
+        traits = np.array([0, 0, -_CENTRE[2] / _SCALE[2], 0])
         return self.transform.backward(pt.as_tensor(np.tile(traits, (self.core_shape()[0], 1))), *parameters)
 
 

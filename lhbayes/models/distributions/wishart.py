@@ -7,8 +7,8 @@ the data identify; ξ alone lies along a ridge.
 
 The kernel's coordinates are A row by row, with the diagonal as logarithms, and then u. The sampler's differ
 in two ways. As A_ii nears 0, correlations flip within a distance A_ii of A_ij = 0: a funnel, in which NUTS
-diverges. So it moves A_ij √(1 + A_ii⁻²). And u has exponential tails, which it would cross slowly, so it
-moves about their square root.
+diverges. So it samples A_ij √(1 + A_ii⁻²). And u has exponential tails, which it would cross slowly, so it
+samples roughly its square root.
 """
 
 import math
@@ -125,7 +125,7 @@ def _for_kernel(free: Any, n: int) -> tuple[Any, Any]:
 def _unpack(free: Any, degrees: Any, limits: Any) -> tuple[Any, Any]:
     """The value of each matrix, and the log density of its coordinates."""
     if free.ndim > 2:
-        raise NotImplementedError("a sampler can move one such matrix, or one row of them")
+        raise NotImplementedError("a sampler can take one such matrix, or one row of them")
     batch, n = free.type.shape[:-1], limits.type.shape[-1]
     count, size = math.prod(batch), n * (n + 1) + 1
     data = pt.concatenate([core(degrees, 0)[None], core(limits, 1)])
