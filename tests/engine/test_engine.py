@@ -71,10 +71,10 @@ def test_gradient_keeps_its_digits_near_a_singular_covariance():
     assert sum(map(np.vdot, gradients, direction)) == pytest.approx(slope, rel=1e-4)
 
 
-@pytest.mark.parametrize("fault", [-5.0, np.nan, np.inf])
-def test_a_failed_factorisation_gives_minus_infinity(fault):
+@pytest.mark.parametrize("variance", [-5.0, np.nan, np.inf])
+def test_a_failed_factorisation_gives_minus_infinity(variance):
     problem = make_problem(2)
-    problem.covariances[1, 0, 0] = fault
+    problem.covariances[1, 0, 0] = variance
     value, gradients = Engine(problem.plan()).score(*problem.parameters)
     assert value == -np.inf
     assert not any(part.any() for part in gradients)

@@ -8,7 +8,7 @@ from lhbayes.tree.engine import Engine
 from lhbayes.tree.op import tree_likelihood
 
 
-@pytest.mark.parametrize("mode", ["NUMBA", "FAST_COMPILE"])
+@pytest.mark.parametrize("mode", [pytest.param("NUMBA", marks=pytest.mark.slow), "FAST_COMPILE"])
 def test_op_scales_the_kernels_gradient_by_its_cotangent(mode):
     problem = make_problem(1)
     plan = problem.plan()

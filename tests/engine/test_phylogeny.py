@@ -47,7 +47,8 @@ class Problem:
         self.offset, self.weight = rng.integers(-1, 2, count), rng.choice([1, 1, 0.5], count)
         factors = rng.normal(size=(4, n, n + 2)) / n**0.5
         self.parameters = [rng.normal(size=n), factors @ factors.mT, rng.normal(size=(2, n))]
-        self.parameters += [np.array(self.ou_rate)] * bool(self.ou_rate)
+        if self.ou_rate:
+            self.parameters.append(np.array(self.ou_rate))
 
     def engine(self, keep=None):
         options = {

@@ -53,7 +53,6 @@ def stuck(x, rng):
         (stuck, "R-hat"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:invalid value")
 def test_one_badly_mixed_imputed_value_fails_the_fit(tradeoff_fit, spoil, check):
     posterior = tradeoff_fit.posterior[["root", "imputed"]].isel(group=[3]).copy(deep=True)
     spoil(posterior["imputed"].to_numpy()[:, :, 0, 0], np.random.default_rng(0))

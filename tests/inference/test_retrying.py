@@ -13,7 +13,6 @@ from lhbayes.inference import diagnostics, estimation, sampler
 from lhbayes.report.method import method
 from lhbayes.settings.families import FAMILIES
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 RUN = {"model": "tradeoff", "data": {"table": str(TUNA)}, "sampler": {"tune": 150}}
 
 
@@ -42,6 +41,7 @@ def rounds(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_a_default_fit_that_is_short_of_draws_goes_on_and_keeps_them(
     default_draws, rounds, tmp_path, capsys, monkeypatch
 ):
@@ -79,6 +79,7 @@ def test_each_chain_goes_on_from_its_own_last_draw(monkeypatch):
     np.testing.assert_array_equal(starts[1], ends[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("asked", "diverging", "tried", "draws"),
     [

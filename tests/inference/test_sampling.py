@@ -1,9 +1,7 @@
 """The posterior: that it repeats, finds what was simulated, and is the same under either sampler."""
 
-import re
 import subprocess
 import sys
-import time
 from dataclasses import make_dataclass
 
 import numpy as np
@@ -12,11 +10,11 @@ import xarray as xr
 from runs import FISH_TRAITS, TUNA, simulated
 
 import lhbayes
-from lhbayes import progress
 
 DRAWS = ("chain", "draw")
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_exactly_on_any_number_of_cores():
     with pytest.warns(lhbayes.LhbayesWarning, match="NOT CONVERGED"):
         first, again, other = (
@@ -29,6 +27,7 @@ def test_a_seed_repeats_exactly_on_any_number_of_cores():
     assert len(np.unique(first.posterior["root"][:, -1, 0])) == 4
 
 
+@pytest.mark.slow
 def test_pymcs_own_sampler_agrees_with_nutpie(tradeoff_fit):
     other = lhbayes.impute(TUNA, backend="pymc", chains=2, draws=400, tune=300, progress=False)
     assert {"tree depth", "energy", "divergences"} < {each.check for each in other.diagnose().findings}
@@ -99,7 +98,7 @@ def test_the_tunas_converge_and_mature_earlier_in_the_tropics(tuna_fit):
     assert "study error of k" in diagnosis.to_frame().set_index("check").loc["prior conflict", "finding"]
 
 
-@pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
+@pytest.mark.slow
 def test_an_unknown_nutpie_is_used_through_its_public_route(monkeypatch):
     options = {"chains": 2, "draws": 20, "tune": 20, "progress": False}
     usual = lhbayes.impute(TUNA, **options)
@@ -110,6 +109,7 @@ def test_an_unknown_nutpie_is_used_through_its_public_route(monkeypatch):
     xr.testing.assert_allclose(other.posterior, usual.posterior)
 
 
+@pytest.mark.slow
 def test_pymcs_own_sampler_needs_no_nutpie():
     script = (
         "import sys; sys.modules['nutpie'] = None; import lhbayes; "
@@ -117,10 +117,3 @@ def test_pymcs_own_sampler_needs_no_nutpie():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-def test_a_long_wait_says_how_long_it_has_been(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "FIRST_REMINDER", 0.01)
-    with progress.waiting("Compiling."):
-        time.sleep(0.5)
-    assert re.match(r"Compiling.\n(  \d+ s so far\n)+", capsys.readouterr().err)

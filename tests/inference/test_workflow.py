@@ -16,7 +16,6 @@ from lhbayes.figures import plot_prior_predictive
 from lhbayes.inference import arviz
 from lhbayes.inference.compat import arviz as az
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 OLD_ARVIZ = az.__version__.startswith("0.")
 DRAWS = ("chain", "draw")
 TRADEOFF_RUN = {"model": "tradeoff", "data": {"table": str(TUNA)}}
@@ -33,6 +32,8 @@ def converted(request):
         return fit, fit.to_arviz(draws=60)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The inplace keyword in DataFrame.sort_values")  # in az.compare
 def test_arviz_summarises_scores_and_compares(converted):
     fit, data = converted
     assert "log_likelihood" not in fit.data.children
@@ -48,6 +49,8 @@ def test_arviz_summarises_scores_and_compares(converted):
     assert list(az.compare({"worse": worse, "fit": data}).index) == ["fit", "worse"]
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")  # in ArviZ's plots
 def test_arviz_draws_its_plots(converted):
     _, data = converted
     az.plot_trace(data, var_names=["root"])
@@ -62,6 +65,7 @@ def test_arviz_draws_its_plots(converted):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_simulated_data_look_like_their_replicates(converted):
     fit, data = converted
     seen, replicated, labels = data["observed_data"], data["posterior_predictive"], data["constant_data"]

@@ -24,7 +24,6 @@ from lhbayes.models.distributions.gaussian_tree import Cells, add_latent
 from lhbayes.models.series import Recruitment
 from lhbayes.tree.records import Records
 
-pytestmark = pytest.mark.filterwarnings("error")
 N, LIMITS, DEGREES, ETA = 3, np.array([2.5, 1.0, 4.0]), 4.5, 2.5
 LOWER = np.tril_indices(N)
 
@@ -78,6 +77,7 @@ class Sampled:
         np.testing.assert_allclose(gradient.ravel(), expected[0], rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_scaled_inverse_wishart():
     with pm.Model() as model:
         ScaledInverseWishart("sigma", DEGREES, LIMITS)

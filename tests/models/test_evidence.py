@@ -19,7 +19,6 @@ from lhbayes.inference.sampler import Chains
 from lhbayes.settings.spec import Sampler
 from lhbayes.traits import link_variance
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 NAMES = ["age_maturity", "k"]
 WEAK = {"model": "tradeoff", "priors": {"preset": "weak"}, "data": {"traits": NAMES}}
 
@@ -75,6 +74,7 @@ def plain_posterior(table):
     return Chains(Density(model, whiten=False), progress=False).draw(settings, 1500, 0)[0]
 
 
+@pytest.mark.slow
 def test_the_posterior_is_that_of_a_plain_pymc_model(table, fit):
     plain = plain_posterior(table)
     assert fit.converged
@@ -88,6 +88,7 @@ def test_the_posterior_is_that_of_a_plain_pymc_model(table, fit):
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.12)
 
 
+@pytest.mark.slow
 def test_intervals_cover_simulated_truths_and_would_not_without_the_evidence():
     def judge(seed, evidence):
         table, truth, _ = simulate(60, seed)
@@ -110,6 +111,7 @@ def test_intervals_cover_simulated_truths_and_would_not_without_the_evidence():
     assert (error < 0.85 * bare_error).all()
 
 
+@pytest.mark.slow
 def test_a_fit_with_evidence_is_saved_reported_checked_and_predicts(fit, table, tmp_path):
     report = lhbayes.write_results(fit, tmp_path).read_text(encoding="utf-8")
     assert f"{len(fit.design.censored_cells)} values are bounds" in report
@@ -226,6 +228,7 @@ def test_the_papers_model_flags_southern_bluefin_and_reports_m(tuna_fit):
     assert {x.check: x.status for x in tuna_fit.diagnose().findings}["maximum ages"] == "warning"
 
 
+@pytest.mark.slow
 def test_ages_read_as_lower_bounds_reach_the_oldest_records_and_no_further(real_data):
     fit = lhbayes.impute("tuna", lower_bounds=["max_age"], chains=2, tune=300, draws=500, progress=False)
     found = fit.summary("max_age").set_index(["species", "population"])["median"]

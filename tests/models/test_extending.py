@@ -18,7 +18,6 @@ from lhbayes.report.method import method
 from lhbayes.settings.spec import Sampler
 from lhbayes.tree.engine import compiled
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 TRADEOFF_RUN = {"model": "tradeoff", "data": {"table": str(TUNA)}}
 INDIAN = "Thunnus alalunga / Indian"
 # For each family: its run, and a taxon and trait to touch.
@@ -92,6 +91,7 @@ def plain_posterior(table):
     return Chains(density, progress=False).draw(settings, 1000, 0)[0]
 
 
+@pytest.mark.slow
 def test_an_extended_posterior_is_that_of_a_plain_pymc_model(table, surveyed):
     fit, plain = surveyed[1], plain_posterior(table)
     assert fit.converged
@@ -103,7 +103,7 @@ def test_an_extended_posterior_is_that_of_a_plain_pymc_model(table, surveyed):
     assert ess > 400
     assert (abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 5 * theirs.std(axis=0) / ess**0.5).all()
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.12)
-    # There the survey's bias is integrated out. Given the stock's trait, it takes 0.8 of the miss.
+    # There the survey's bias is marginalised. Given the stock's trait, it takes 0.8 of the miss.
     assert float(fit.posterior["bias"].mean()) == pytest.approx(
         0.8 * (np.log(8) - theirs[:, 0].mean()), abs=0.015
     )
@@ -111,6 +111,7 @@ def test_an_extended_posterior_is_that_of_a_plain_pymc_model(table, surveyed):
     assert np.exp(ours[:, 0].mean()) > 6.5 > 4 > table["age_maturity"].median()
 
 
+@pytest.mark.slow
 def test_an_extended_fit_says_so_once_saved_and_predicts_with_the_extension(surveyed, tmp_path):
     report = lhbayes.write_results(surveyed[1], tmp_path).read_text(encoding="utf-8")
     fit = lhbayes.load_fit(tmp_path)
@@ -138,6 +139,7 @@ def test_an_extended_fit_says_so_once_saved_and_predicts_with_the_extension(surv
     assert len(lhbayes.leave_one_out(fit).predictions) == 44
 
 
+@pytest.mark.slow
 def test_nothing_refits_an_extended_model_without_its_extension(surveyed, table):
     model, fit = surveyed
     for refit in (lhbayes.run, lhbayes.validate, lhbayes.Model):
@@ -146,13 +148,20 @@ def test_nothing_refits_an_extended_model_without_its_extension(surveyed, table)
                 refit(source, table=table)
 
 
+@pytest.mark.slow
 def test_latent_traits_cost_no_further_pass_over_the_tree(surveyed):
     model = surveyed[0]
     tape = Density(model.pymc, whiten=False, added=model._extension.variables).tape
     assert (tape.header == compiled().address).sum() == 1
 
 
-@pytest.fixture(scope="module", params=FAMILIES)
+@pytest.fixture(
+    scope="module",
+    params=[
+        "tradeoff",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("taxonomic", "stock-recruit")),
+    ],
+)
 def sampled(request):
     """An extended model with a few draws of PyMC's own sampler, interpreted so that nothing compiles."""
     run, taxon, trait = FAMILIES[request.param]
@@ -185,7 +194,7 @@ def test_a_users_own_trace_becomes_a_fit(sampled, tmp_path):
     assert float(own.min()) < row["median"].item() < float(own.max())
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_pymcs_own_workflow_runs_on_the_model(sampled):
     model, trace, *_ = sampled
     with model.pymc, without_c_compiler():
@@ -206,6 +215,7 @@ def test_pymcs_own_workflow_runs_on_the_model(sampled):
     assert "Flat" not in source
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampled", ["tradeoff"], indirect=True)
 def test_a_trace_that_is_not_of_this_model_is_refused(sampled):
     model, trace, taxon, trait = sampled
@@ -277,7 +287,7 @@ def test_a_trait_that_is_asked_for_twice_is_one_variable():
 @pytest.mark.parametrize(
     ("add", "options", "words"),
     [
-        (lambda: pm.Bernoulli("switch", 0.5), {}, "cannot move the discrete switch"),
+        (lambda: pm.Bernoulli("switch", 0.5), {}, "cannot sample discrete variables: switch"),
         (lambda: pm.Normal("imputed"), {}, 'needs the name "imputed"'),
         (lambda: pm.set_data({"centre": np.zeros(6)}), {}, '"centre" was changed'),
         (lambda: pm.Normal("own"), {"quick": True}, "takes no extension"),

@@ -11,9 +11,9 @@ from scipy.stats import multivariate_normal
 import lhbayes
 from lhbayes import InputError
 from lhbayes.figures import plot_tree
+from lhbayes.notes import collected
 from lhbayes.tables.kinds.newick import read_phylogeny
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 NAMES = [f"Simul{chr(97 + i // 6)} sp{chr(97 + i % 6) * 4}" for i in range(120)]
 TAXONOMIC = {"model": "taxonomic"}
 
@@ -60,6 +60,7 @@ def test_the_optimum_is_that_of_a_dense_gaussian(world, evolution):
     assert found.data.attrs["n_parameters"] == 2 + ["brownian", "lambda", "ou"].index(evolution)
 
 
+@pytest.mark.slow
 def test_tips_without_data_are_imputed_as_the_true_model_would_and_each_trait_has_its_own_signal(world, fit):
     assert fit.converged
     truth = world[2].melt("species", ["k", "linf"], "trait")
@@ -80,6 +81,7 @@ def test_tips_without_data_are_imputed_as_the_true_model_would_and_each_trait_ha
     assert signal["lower"]["k"] > 0.7 > signal["upper"]["linf"]
 
 
+@pytest.mark.slow
 def test_the_root_among_the_ancestors_is_the_models_own(fit):
     table = fit.analysis("ancestors")
     assert len(table) == 2 * 119
@@ -88,6 +90,7 @@ def test_the_root_among_the_ancestors_is_the_models_own(fit):
     np.testing.assert_allclose(table[["median", "lower", "upper"]][:2].T, root, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_tree_and_predicts_as_it_imputed(fit, tmp_path):
     report = lhbayes.write_results(fit, tmp_path, ancestors=True).read_text(encoding="utf-8")
     assert "Among species (λ)" in report
@@ -101,6 +104,7 @@ def test_a_saved_fit_keeps_its_tree_and_predicts_as_it_imputed(fit, tmp_path):
         lhbayes.predict("Gadus morhua", fit=fit)
 
 
+@pytest.mark.slow
 def test_the_figure_names_the_tips_of_a_clade_in_the_trees_order(fit):
     labels = [text.get_text() for text in plot_tree(fit, clade=["Simulb"]).axes[0].texts]
     first = NAMES.index(labels[0])
@@ -108,6 +112,7 @@ def test_the_figure_names_the_tips_of_a_clade_in_the_trees_order(fit):
     assert set(NAMES[6:12]) <= set(labels) < set(NAMES)
 
 
+@pytest.mark.slow
 def test_compare_prefers_the_process_that_made_the_data(world, fit):
     path, _, table = world
     options = {"priors": {"evolution": "brownian"}, "draws": 300, "progress": False}
@@ -116,6 +121,7 @@ def test_compare_prefers_the_process_that_made_the_data(world, fit):
     assert row["log_score_difference"] > 2 * row["log_score_se"]
 
 
+@pytest.mark.slow
 def test_validation_beats_the_sister_clade_where_there_is_little_signal(world):
     path, _, table = world
     run = TAXONOMIC | {"sampler": {"quick": True}}
@@ -125,6 +131,7 @@ def test_validation_beats_the_sister_clade_where_there_is_little_signal(world):
     assert rmse["model"]["k"] < rmse["relatives"]["k"] < np.log(table["k"]).std()
 
 
+@pytest.mark.slow
 def test_a_survey_of_one_tip_moves_its_relatives_under_ornstein_uhlenbeck_and_a_path(world):
     import pymc as pm
 
@@ -145,6 +152,7 @@ def test_a_survey_of_one_tip_moves_its_relatives_under_ornstein_uhlenbeck_and_a_
     assert model.prior_predictive(5)["prior_predictive"]["k"].shape == (1, 5, len(known))
 
 
+@pytest.mark.slow
 def test_populations_and_covariates_hang_below_the_tips(cli, tmp_path):
     names = sorted(set(simulated("tuna")["species"]))
     (tmp_path / "own.tre").write_text(simulated_tree(names[:-1]))
@@ -157,6 +165,7 @@ def test_populations_and_covariates_hang_below_the_tips(cli, tmp_path):
     assert "was attached" in " ".join(lhbayes.predict(names[-1], fit=fit).notes)
 
 
+@pytest.mark.slow
 def test_series_sit_on_a_tree(tmp_path):
     names = sorted({*simulated("fishes")["species"], *simulated("stocks")["species"]})
     (tmp_path / "own.tre").write_text(simulated_tree([*names, "Nova una"]))
@@ -174,7 +183,7 @@ def test_series_sit_on_a_tree(tmp_path):
     [
         ({"priors": {"evolution": "ou"}}, None, "is for a phylogeny"),
         ({"priors": {"half_life_median": 1}}, "(A_a:1,B_b:1,C_c:1);", 'needs evolution = "ou"'),
-        ({"priors": {"evolution": "brownian"}}, "((A_a:0,B_b:0):1,C_c:1);", "A a, B b: no branch parts"),
+        ({"priors": {"evolution": "brownian"}}, "((A_a:0,B_b:0):1,C_c:1);", "A a, B b: no branch separates"),
         ({"errors": {"exact": True, "robust": 4}}, "(A_a:1,B_b:1,C_c:1);", "neither weights"),
     ],
 )
@@ -217,3 +226,22 @@ def test_the_scale_is_that_of_the_measured_species_and_not_of_the_tree_around_th
     table = pd.DataFrame({"species": ["A a", "B b", "C c", "D d"], "k": [0.1, 0.2, 0.4, None]})
     design = lhbayes.Model(TAXONOMIC, table=table, tree=tmp_path / "own.tre")._design
     assert design.hierarchy.phylogeny.height == pytest.approx(4)
+
+
+def test_a_species_that_was_attached_is_starred_and_exact_records_are_noted(tmp_path):
+    (tmp_path / "own.tre").write_text("((Alpha_una:1,Alpha_altera:1):1,(Beta_una:1,Beta_altera:1):1);")
+    table = pd.DataFrame({"species": ["Alpha una", "Alpha nova", "Beta una"], "k": [0.1, 0.2, 0.4]})
+    with collected() as notes:
+        fit = lhbayes.run(TAXONOMIC, table=table, tree=tmp_path / "own.tre", quick=True, progress=False)
+    assert "exact-records" in [note.code for note in notes]
+    tree = fit.observations.tree
+    assert tree.names[tree.attached].tolist() == ["Alpha nova"]
+    labels = [text.get_text() for text in plot_tree(fit).axes[0].texts]
+    assert [label for label in labels if "*" in label] == ["Alpha nova *"]
+    assert fit.analysis("ancestors")["n_tips"].tolist() == [5, 3, 2]
+
+
+def test_a_missing_tree_is_asked_for_in_the_words_of_each_interface():
+    with pytest.raises(InputError, match=r"with tree=\.\.\.") as refusal:
+        lhbayes.Model({"model": "tradeoff"}, table=TUNA, priors={"evolution": "ou"})
+    assert "with --tree" in refusal.value.notes[0].worded()

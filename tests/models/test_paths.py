@@ -10,7 +10,6 @@ from lhbayes import InputError
 from lhbayes.inference.density import Density, without_c_compiler
 from lhbayes.report.page import render_report
 
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 CHAIN = ["max_age -> m = -1", "k -> max_age", "k -> m", "1 -> m = 1.686"]
 
 
@@ -56,6 +55,7 @@ def fit():
     return lhbayes.run(run, table=table, progress=False)
 
 
+@pytest.mark.slow
 def test_simulated_direct_and_total_effects_are_recovered(fit):
     assert fit.converged
     effects = fit.analysis("paths", interval=0.99).set_index(["cause", "trait", "kind"])
@@ -66,6 +66,7 @@ def test_simulated_direct_and_total_effects_are_recovered(fit):
     assert "Total effect" in render_report(fit)
 
 
+@pytest.mark.slow
 def test_a_fixed_intercept_holds_in_every_genus(fit):
     slope = fit.posterior["path"].sel(arrow="k -> m").mean().item()
     for genus in ("Simulaaus", "Simulhuus"):
@@ -80,12 +81,12 @@ def test_a_fixed_intercept_holds_in_every_genus(fit):
         (["k -> max_age -> m"], "Write one arrow"),
         (["k -> m = high"], '"high" is not a number'),
         (["k -> m", "k -> m = 1"], "stands twice"),
-        (["k -> m", "m -> max_age", "max_age -> k"], "is a circle"),
-        (["m -> m"], "is a circle"),
+        (["k -> m", "m -> max_age", "max_age -> k"], "is a cycle"),
+        (["m -> m"], "is a cycle"),
         (["1 -> m"], "needs a value"),
         (["k -> maxage"], 'Did you mean "max_age"'),
     ],
 )
-def test_a_faulty_path_is_named(paths, words):
+def test_an_invalid_path_is_named(paths, words):
     with pytest.raises(InputError, match=words):
         lhbayes.build_model(TAXONOMIC_RUN | {"paths": paths})

@@ -62,7 +62,7 @@ def design_of(settings, table=None, stocks=None):
     ],
     ids=lambda value: value.splitlines()[-1][:24],
 )
-def test_a_faulty_run_file_is_refused_in_words(tmp_path, text, words):
+def test_an_invalid_run_file_is_refused_in_words(tmp_path, text, words):
     (tmp_path / "run.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=words):
         lhbayes.build_model(tmp_path / "run.toml")

@@ -39,6 +39,7 @@ def seabirds():
     return truth.assign(clutch=np.exp(linked[:, 0])), lhbayes.run(run, table=table, progress=False)
 
 
+@pytest.mark.slow
 def test_declared_traits_and_levels_recover_their_parameters_under_weak_priors(seabirds):
     truth, fit = seabirds
     assert fit.converged
@@ -59,6 +60,7 @@ def test_declared_traits_and_levels_recover_their_parameters_under_weak_priors(s
     np.testing.assert_allclose(error, [0.1, 0.3], rtol=0.2)
 
 
+@pytest.mark.slow
 def test_a_level_below_species_is_a_stock_whatever_its_name(seabirds):
     _, fit = seabirds
     imputed = fit.summary().query("species == 'Avis aaa' and colony == 'n'")
@@ -67,11 +69,13 @@ def test_a_level_below_species_is_a_stock_whatever_its_name(seabirds):
         np.testing.assert_allclose(predicted[column], imputed[column], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_prediction_that_averages_over_a_covariate_says_so(seabirds):
     with pytest.warns(lhbayes.LhbayesWarning, match="differ in latitude"):
         lhbayes.predict("Avis aaa", fit=seabirds[1])
 
 
+@pytest.mark.slow
 def test_listed_groups_without_data_are_predicted_with_their_habitat():
     table = simulated("tuna")
     listed = pd.DataFrame(
@@ -99,17 +103,18 @@ def test_listed_groups_without_data_are_predicted_with_their_habitat():
     assert float(apart.mean()) == pytest.approx(float(effect.mean()), abs=4 * float(apart.std()) / 6000**0.5)
 
 
-def test_robust_errors_discount_a_slip_of_unit():
+@pytest.mark.slow
+def test_robust_errors_discount_a_wrong_unit():
     table = simulated("fishes")
     species = table["species"].value_counts().index[0]
-    slip = table.index[(table["species"] == species) & table["linf"].notna()][0]
-    spoilt = table.assign(linf=table["linf"].mask(table.index == slip, table["linf"] * 10))
+    typo = table.index[(table["species"] == species) & table["linf"].notna()][0]
+    spoilt = table.assign(linf=table["linf"].mask(table.index == typo, table["linf"] * 10))
     runs = [(QUICK, table), (QUICK, spoilt), (QUICK | {"errors": {"robust": 4}}, spoilt)]
     fits = [lhbayes.run(run, table=data, progress=False) for run, data in runs]
     clean, plain, robust = (fit.summary("linf").set_index("species")["median"][species] for fit in fits)
     assert abs(np.log(robust / clean)) < abs(np.log(plain / clean)) / 3
-    assert fits[2].data["constant_data"]["weight"].argmin("record") == slip
-    assert fits[1].diagnose().outliers.loc[0, ["trait", "value"]].tolist() == ["linf", spoilt["linf"][slip]]
+    assert fits[2].data["constant_data"]["weight"].argmin("record") == typo
+    assert fits[1].diagnose().outliers.loc[0, ["trait", "value"]].tolist() == ["linf", spoilt["linf"][typo]]
 
     # One stock's error is Student-t, even though an optimum has only one covariance to scale.
     stock, taxon = (
@@ -125,7 +130,8 @@ def test_robust_errors_discount_a_slip_of_unit():
     )
 
 
-def test_quick_mode_gives_the_likelihood_at_its_top_and_aic_prefers_the_true_ranks():
+@pytest.mark.slow
+def test_quick_mode_gives_the_likelihood_at_its_maximum_and_aic_prefers_the_true_ranks():
     table = simulated("fishes")
     full = lhbayes.run(QUICK, table=table, progress=False)
     true = lhbayes.run(QUICK, table=table, priors={"rank": 2, "record_rank": 0}, progress=False)
@@ -157,6 +163,7 @@ def test_quick_mode_gives_the_likelihood_at_its_top_and_aic_prefers_the_true_ran
         lhbayes.predict(table["species"][0], fit=true)
 
 
+@pytest.mark.slow
 def test_one_stock_that_spawns_once_needs_no_records_and_no_mortality(tmp_path):
     rng, ssb = np.random.default_rng(0), np.geomspace(3000, 20, 60)
     recruits = 6 / 2.5 * ssb / (1 + ssb / 200) * rng.lognormal(0, 0.2, 60)

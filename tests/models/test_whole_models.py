@@ -147,6 +147,7 @@ def test_the_stock_recruit_model_joins_series_with_gaps_and_fish_that_spawn_once
     assert_gradient_is_right(density)
 
 
+@pytest.mark.slow
 def test_a_built_model_takes_a_users_own_likelihood():
     model = lhbayes.build_model({"model": "tradeoff", "data": {"table": str(TUNA)}})
     with without_c_compiler():
@@ -159,6 +160,7 @@ def test_a_built_model_takes_a_users_own_likelihood():
     assert after - before == pytest.approx(stats.norm(np.log(simulated("tuna")["k"]).mean(), 0.1).logpdf(-1))
 
 
+@pytest.mark.slow
 def test_fishlifes_parameters_give_its_likelihood_and_its_node_means(real_data):
     published = published_fit()
     estimates = {name: np.asarray(value) for name, value in published["ParHat"].items()}

@@ -12,9 +12,9 @@ from matplotlib.text import Text
 
 import lhbayes
 from lhbayes import figures
+from lhbayes.notes import OPTIMUM_ONLY
 
 DATA = Path(__file__).parents[2] / "data"
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 def words(figure):
@@ -42,9 +42,10 @@ def prediction():
     return lhbayes.Prediction(pd.DataFrame(np.exp(logs), columns=["k", "m"]), r"$\oops{$")
 
 
-def test_every_figure_of_a_fit_carries_its_cautions(invent, stock_fit):
+def test_every_figure_of_a_fit_carries_its_cautions(invent):
     tradeoff = invent({"model": "tradeoff"}, table=DATA / "simulated_tuna.csv")
-    stock = invent({"model": "stock-recruit"}, table=stock_fit.observations, stocks=stock_fit.stocks)
+    stocks = lhbayes.read_stocks(DATA / "simulated_stocks.csv", DATA / "simulated_series.csv")
+    stock = invent({"model": "stock-recruit"}, table=DATA / "simulated_fishes.csv", stocks=stocks)
     drawn = [figures.plot_lineage(stock, stock.stocks.stocks["species"][0])]
     for fit, names in (
         (tradeoff, "availability forest tradeoffs effects chains"),
@@ -89,9 +90,7 @@ def test_an_ellipse_holds_its_share_of_the_draws(prediction, interval):
 
 
 def test_ellipses_take_exact_values_and_keep_cautions(prediction):
-    exact = replace(
-        prediction, _samples=prediction.draws().assign(k=0.2), notes=("OPTIMUM ONLY. No posterior.",)
-    )
+    exact = replace(prediction, _samples=prediction.draws().assign(k=0.2), notes=(OPTIMUM_ONLY,))
     figure = figures.plot_ellipses([exact, replace(prediction, converged=False)])
     figure.draw_without_rendering()
     np.testing.assert_allclose(figure.axes[0].patches[0].get_xy()[:, 0], 0.2)

@@ -6,20 +6,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import DATA, STOCK_RUN, TAXONOMIC_RUN
+from runs import RANKS, simulated
 from scipy import stats
 
 import lhbayes
+from lhbayes.inference.estimation import compile_model
 from lhbayes.models.design import Inputs, make_design
 from lhbayes.models.inputs import load_inputs
+from lhbayes.progress import Stages
 from lhbayes.settings.spec import read_spec
 from lhbayes.tree.hierarchy import Hierarchy
 from lhbayes.validation.baseline import borrow
 from lhbayes.validation.scores import rmse_gain, score
+from lhbayes.validation.series import StockFolds
 from lhbayes.validation.studies import StudyFolds
 
 TUNA_RUN = {"model": "tradeoff", "data": {"table": str(DATA / "simulated_tuna.csv")}}
 FEW = {"only": ["Thunnus thynnus"], "traits": ["k", "max_age"]}
-pytestmark = pytest.mark.filterwarnings("ignore::lhbayes.LhbayesWarning")
 
 
 class Counting(ThreadPoolExecutor):
@@ -92,6 +95,7 @@ def test_folds_hold_out_whole_units_once_and_spare_kept_traits(unit):
     assert lost.equals(before.assign(k=0))
 
 
+@pytest.mark.slow
 def test_a_held_out_value_has_no_bearing_on_its_prediction():
     table = pd.read_csv(DATA / "simulated_tuna.csv")
     changed = table.assign(k=table["k"].mask(table["species"] == "Thunnus maccoyii", 3 * table["k"]))
@@ -105,6 +109,7 @@ def test_a_held_out_value_has_no_bearing_on_its_prediction():
     )
 
 
+@pytest.mark.slow
 def test_fast_leave_one_out_agrees_with_refitting(tradeoff_fit, few_cells):
     fast = lhbayes.leave_one_out(tradeoff_fit).predictions.query("reliable")
     both = few_cells.predictions.query("method == 'model'").merge(fast, on=["group", "trait"])
@@ -118,6 +123,7 @@ def test_fast_leave_one_out_of_records_is_calibrated_on_simulated_data(taxonomic
     assert pooled[["cover50", "cover80", "cover95"]].tolist() == pytest.approx([0.5, 0.8, 0.95], abs=0.04)
 
 
+@pytest.mark.slow
 def test_fast_leave_one_out_says_when_it_is_unreliable(tradeoff_fit):
     table = pd.read_csv(DATA / "simulated_tuna.csv")
     odd = table["species"] == "Thunnus maccoyii"
@@ -127,6 +133,7 @@ def test_fast_leave_one_out_says_when_it_is_unreliable(tradeoff_fit):
     assert not cells.query("group.str.contains('maccoyii') and trait == 'k'")["reliable"].any()
 
 
+@pytest.mark.slow
 def test_comparison_favours_the_better_predictions_and_refuses_different_data(few_cells, taxonomic_fit):
     rows = few_cells.predictions
     worse = replace(
@@ -138,6 +145,7 @@ def test_comparison_favours_the_better_predictions_and_refuses_different_data(fe
         lhbayes.compare(few_cells, taxonomic_fit)
 
 
+@pytest.mark.slow
 def test_species_of_a_simulated_tree_are_predicted_better_than_by_relatives():
     scores = (
         validate(TAXONOMIC_RUN, keep=["linf"], folds=3).scores.query("trait == 'all'").set_index("method")
@@ -158,6 +166,7 @@ def test_held_out_stocks_are_scored_against_the_fit_to_all_series(stock_fit):
     assert (found["upper"] - found["lower"] > fitted["upper"] - fitted["lower"]).all()
 
 
+@pytest.mark.slow
 def test_an_interrupted_validation_resumes(tmp_path, few_cells):
     with pytest.raises(KeyboardInterrupt):
         validate(TUNA_RUN, out=tmp_path, scheduler=Counting(stop_at=3), **FEW)
@@ -169,6 +178,7 @@ def test_an_interrupted_validation_resumes(tmp_path, few_cells):
     pd.testing.assert_frame_equal(resumed.predictions, few_cells.predictions, check_exact=True)
 
 
+@pytest.mark.slow
 def test_local_processes_and_a_dask_cluster_give_the_same_files(cli, tmp_path, few_cells):
     from distributed import LocalCluster
 
@@ -190,6 +200,7 @@ def test_local_processes_and_a_dask_cluster_give_the_same_files(cli, tmp_path, f
     assert cli(*command, tmp_path / "local").code == 2
 
 
+@pytest.mark.slow
 def test_folds_that_do_not_converge_mark_the_scores():
     result = validate(
         TUNA_RUN | {"sampler": {"chains": 2}}, only=["Thunnus maccoyii"], traits=["k"], draws=10
@@ -233,6 +244,7 @@ def test_both_tuna_run_files_hold_out_the_same_97_cells(real_data):
     assert cells[0] == cells[1]
 
 
+@pytest.mark.slow
 def test_a_table_in_place_of_a_run_file_gets_the_model_of_impute(cli, tmp_path, few_cells):
     kept = "max_age,age_maturity,spawning_interval,spawning_duration,batch_fecundity"
     outcome = cli(
@@ -249,3 +261,30 @@ def test_a_table_in_place_of_a_run_file_gets_the_model_of_impute(cli, tmp_path, 
     assert pd.read_csv(tmp_path / "scores.csv")["rmse"][0] == pytest.approx(
         few_cells.scores["rmse"][0], rel=1e-5
     )
+
+
+def test_each_stock_loses_its_series_once_and_is_scored_against_the_fit_to_all():
+    spec, folder = read_spec(STOCK_RUN, validation={"folds": 2})
+    folds, predicted = StockFolds(spec, load_inputs(spec, folder, simulated("fishes").head(150))), {}
+    stocks, lost = folds.inputs.stocks.stocks["stock"], {}
+    for number in folds.numbers:
+        training = folds.without(number)
+        lost[number] = set(stocks) - set(training.stocks.series["stock"])
+        # Points near the sampler's start stand in for a posterior.
+        design, density = compile_model(spec, make_design(spec, *training), Stages(progress=False))
+        points = np.random.default_rng(0).normal(density.start, 0.2, (2, 10, len(density.start)))
+        predicted[number] = json.loads(json.dumps(folds.predict(number, design, density.expand(points))))
+    assert sorted(name for names in lost.values() for name in names) == sorted(stocks)
+    for number, table in folds.score(predicted).items():
+        assert set(table["group"]) == lost[number]
+        assert table.groupby(["method", "trait"]).size().tolist() == [len(lost[number])] * 8
+        assert table.query("trait == 'steepness'")["median"].between(0.2, 1).all()
+
+
+def test_a_quick_validation_scores_every_value_once_and_ties_with_itself(tmp_path):
+    table = simulated("fishes")[[*RANKS, "k", "linf"]]
+    result = validate({"model": "taxonomic", "sampler": {"quick": True}}, table=table, folds=2, out=tmp_path)
+    assert "OPTIMUM ONLY" in result.verdict
+    counts = pd.read_csv(tmp_path / "predictions.csv").query("method == 'model'")["trait"].value_counts()
+    assert counts.to_dict() == table[["k", "linf"]].count().to_dict()
+    assert (lhbayes.compare(result, result)[["gain", "log_score_difference"]] == 0).all(axis=None)
