@@ -6,7 +6,6 @@ fill the fields of its compiled model ourselves, and take the second route if th
 
 from collections.abc import Callable
 from dataclasses import fields
-from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -15,11 +14,12 @@ from numba import types
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from lhbayes.inference.density import POSITION, Density
-from lhbayes.notes import warn
+from lhbayes.notes import Note, warn
 from lhbayes.tree.engine import compile_kernel
 from lhbayes.tree.plan import Floats
 
 _DOUBLES = types.CPointer(types.float64)
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 # Sampling reads none of these, which some versions have.
 _UNREAD = {"shared_data", "shared_var_keys", "expand_func", "reparameterized_names", "_transform_adapt_args"}
 
@@ -30,21 +30,12 @@ def _copy_position(size: int, _: int, position: Any, out: Any, __: Any) -> int:
     return 0
 
 
-@cache
-def _store_position() -> Any:
-    return compile_kernel(
-        _copy_position, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-    )
-
-
 def nutpie_model(density: Density, initial_point: Callable[[Any], Floats]) -> Any:
     try:
         return _native(density, initial_point)
     except (ImportError, AttributeError, LookupError, TypeError, ValueError) as error:
-        warn(
-            f"lhbayes does not know the inside of nutpie {version('nutpie')} ({error}), so it samples "
-            "through Python. That is as exact, but slower."
-        )
+        text = f"lhbayes does not know the internals of nutpie {version('nutpie')} ({error}), so it samples"
+        warn(Note("other", f"{text} through Python. That is as exact, but slower."))
     size = len(density.start)
     return from_pyfunc(
         size,
@@ -63,7 +54,7 @@ def _native(density: Density, initial_point: Callable[[Any], Floats]) -> Any:
     size, names = len(density.start), {field.name for field in fields(CompiledPyMCModel)}
     given = {
         "compiled_logp_func": density.tape.function,
-        "compiled_expand_func": _store_position(),
+        "compiled_expand_func": compile_kernel(_copy_position, _EXPAND),
         "initial_point_func": initial_point,
         "user_data": density.tape.header,
         "logp_func": density.tape,

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.tables.observations import StockSeries
-from lhbayes.tree.hierarchy import Indices
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
+
+# Each stock's latent record. Nothing observed can standardise these traits, so each has a fixed centre
+# and scale on its link, which make the prior on their means wide enough for any fish.
+STOCK_TRAITS = {"masps": (1.0, 1.5), "tau_r": (-0.7, 0.7), "rho_r": (0.8, 1.2)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,6 @@ class Recruitment:
     def given_the_rest(self, values: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of each year's value, given all the other years."""
         residuals = values - self._curve
-        pull = (residuals - self._carry * np.roll(residuals, 1)) / self._sd**2
+        weighted = (residuals - self._carry * np.roll(residuals, 1)) / self._sd**2
         precision = self._sd**-2 + np.roll((self._carry / self._sd) ** 2, -1)
-        return values - (pull - np.roll(self._carry * pull, -1)) / precision, 1 / precision
+        return values - (weighted - np.roll(self._carry * weighted, -1)) / precision, 1 / precision

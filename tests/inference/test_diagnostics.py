@@ -9,7 +9,8 @@ from runs import RANKS
 
 from lhbayes.inference.compat import convergence_measures
 from lhbayes.inference.diagnostics import reviewed_draws
-from lhbayes.inference.predictive_checks import check_records, left_out_scores
+from lhbayes.inference.evidence.studies import StudyEvidence
+from lhbayes.inference.predictive_checks import left_out_scores
 from lhbayes.models.design import make_design
 
 
@@ -52,7 +53,6 @@ def stuck(x, rng):
         (stuck, "R-hat"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:invalid value")
 def test_one_badly_mixed_imputed_value_fails_the_fit(tradeoff_fit, spoil, check):
     posterior = tradeoff_fit.posterior[["root", "imputed"]].isel(group=[3]).copy(deep=True)
     spoil(posterior["imputed"].to_numpy()[:, :, 0, 0], np.random.default_rng(0))
@@ -102,7 +102,9 @@ def test_a_wild_value_is_listed_and_fails_the_predictive_check(taxonomic_fit):
     at = table["max_age"].dropna().index[40]
     table.loc[at, "max_age"] *= 12
     spoilt = replace(taxonomic_fit, observations=replace(taxonomic_fit.observations, table=table))
-    checks = check_records(spoilt.design, spoilt.posterior, np.random.default_rng(0))
+    checks = StudyEvidence(spoilt.design, spoilt.observations).check(
+        spoilt.posterior, np.random.default_rng(0)
+    )
     converged, found = findings(spoilt, checks=checks)
     assert converged
     assert "extreme of max_age" in found["posterior predictive"].finding

@@ -1,11 +1,10 @@
-"""Normal effects of covariates, which the sampler moves in units of the spread among groups.
+"""Normal effects of covariates, which are sampled in units of the spread among groups.
 
 A few groups leave an effect as uncertain as their own covariance: free along its long axis, and tightly bound
 across it. That ridge turns as the covariance does, and NUTS diverges on it.
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from lhbayes.models.distributions.base import Law, Named
-from lhbayes.tree.engine import SIGNATURE, compile_kernel
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.tree.op import BACKWARD, Map
 from lhbayes.tree.simd import short_loops, skip
 
@@ -43,16 +41,10 @@ def factorise(task: int, integers: Any, _: Any, given: Any, memory: Any, out: An
     return 0.0
 
 
-@cache
-def _compiled() -> Any:
-    return compile_kernel(factorise, SIGNATURE)
-
-
 class Cholesky(Map):
     """PyTensor's own would have to run in Python."""
 
-    def compiled(self) -> Any:
-        return _compiled()
+    function = staticmethod(factorise)
 
 
 def _diagonals(matrices: Any) -> Any:
@@ -75,7 +67,7 @@ class _Spread(Transform):
         return pt.log(_diagonals(inputs[-1])).sum()
 
 
-class EffectsRV(Law):
+class EffectsRV(LayoutRV):
     name, signature = "effects", "(n),(t,n),(t,n,n)->(t,n)"
     transform = _Spread()
 
@@ -92,7 +84,7 @@ class EffectsRV(Law):
         return parameters[1]
 
 
-class Effects(Named):
+class Effects(LayoutDistribution):
     """For each term and trait, an independent N(0, sigma). The other parameters only guide the sampler.
 
     Parameters
@@ -114,7 +106,6 @@ class Effects(Named):
         # No effect is less certain than its prior.
         shrink = 1 / pt.sqrt(1 + _diagonals(covariance) / sigma**2)
         flat = (covariance * shrink[:, :, None] * shrink[:, None]).reshape((count * n * n,))
-        factor = Cholesky(size=count * n * n, room=n * n)([count, n], np.zeros(0), flat)[1].reshape(
-            (count, n, n)
-        )
-        return super().dist([sigma, estimate, factor], law=EffectsRV(estimate.shape), **kwargs)
+        _, factor = Cholesky(size=count * n * n, room=n * n)([count, n], np.zeros(0), flat)
+        factor = factor.reshape((count, n, n))
+        return super().dist([sigma, estimate, factor], op=EffectsRV(estimate.shape), **kwargs)

@@ -1,4 +1,4 @@
-"""Each stock's productivity and capacity, as one variable, because the sampler must move them together."""
+"""Each stock's productivity and capacity, as one variable, because they must be reparameterised together."""
 
 from typing import Any
 
@@ -7,9 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from lhbayes.models.design import STOCK_TRAITS
-from lhbayes.models.distributions.base import Law, Named
+from lhbayes.models.distributions.base import LayoutDistribution, LayoutRV
 from lhbayes.models.distributions.gaussian_tree import Cells
+from lhbayes.models.series import STOCK_TRAITS
 
 # A copy, because Numba cannot cache a graph with a strided constant.
 _CENTRE, _SCALE = np.transpose(list(STOCK_TRAITS.values())).copy()
@@ -37,8 +37,8 @@ def log_capacity(value: Any, log_annual_share: Any, powers: Any, softplus: Any =
 
 
 class _Shear(Transform):
-    """A series fixes recruitment at its typical spawners, and leaves p and β on a curved ridge. So the
-    sampler moves log(p − 1) − log(1 + 1/β) in place of log masps: a shear, whose Jacobian is 1."""
+    """A series fixes recruitment at its typical spawners, and leaves p and β on a curved ridge. So
+    NUTS samples log(p − 1) − log(1 + 1/β) in place of log masps: a shear, whose Jacobian is 1."""
 
     name = "sheared"
 
@@ -56,7 +56,7 @@ class _Shear(Transform):
         return pt.zeros(())
 
 
-class StockProductivityRV(Law):
+class StockProductivityRV(LayoutRV):
     name, signature = "stock_productivity", "(n),(l,n,n),(k,n),(),(s),(w),(s),()->(s,p)"
     transform = _Shear()
 
@@ -67,9 +67,8 @@ class StockProductivityRV(Law):
         *tree, share, powers, mu, sigma = parameters
         value = np.zeros(self.core_shape())
         value[:, :-1] = self.layout.draw(rng, *tree, np.zeros(0)).reshape(len(value), -1)
-        value[:, -1] = rng.normal(mu, sigma) - log_capacity(
-            value, share, powers, lambda x: np.logaddexp(0, x)
-        )
+        rest = log_capacity(value, share, powers, lambda x: np.logaddexp(0, x))
+        value[:, -1] = rng.normal(mu, sigma) - rest
         return value
 
     def log_density(self, value: Any, *parameters: Any) -> Any:
@@ -78,18 +77,18 @@ class StockProductivityRV(Law):
         return self.layout.log_density(latent_cells(value), *tree, None) + capacity.sum()
 
     def start(self, *parameters: Any) -> Any:
-        traits = np.append([0, 0, -_CENTRE[2] / _SCALE[2]], 0)
+        traits = np.array([0, 0, -_CENTRE[2] / _SCALE[2], 0])
         return self.transform.backward(pt.as_tensor(np.tile(traits, (self.core_shape()[0], 1))), *parameters)
 
 
-class StockProductivity(Named):
+class StockProductivity(LayoutDistribution):
     """For each stock: its standardised masps, τ and ρ, which are a latent record in the tree, and log β.
 
     Given those traits, the capacity β (p − 1)^a p^b is log-normal.
 
     Parameters
     ----------
-    root, covariances, offsets, pull : tensor
+    root, covariances, offsets, ou_rate : tensor
         As for ``GaussianTree``.
     cells : Cells
         The stocks' latent records.
@@ -109,7 +108,7 @@ class StockProductivity(Named):
         root: Any,
         covariances: Any,
         offsets: Any,
-        pull: Any = 0.0,
+        ou_rate: Any = 0.0,
         *,
         cells: Cells,
         log_annual_share: Any,
@@ -118,6 +117,6 @@ class StockProductivity(Named):
         sigma: Any,
         **kwargs: Any,
     ) -> Any:
-        pull = pt.as_tensor(pull).astype("float64")
-        parameters = [root, covariances, offsets, pull, log_annual_share, powers, mu, sigma]
-        return super().dist(parameters, law=StockProductivityRV(cells), **kwargs)
+        ou_rate = pt.as_tensor(ou_rate).astype("float64")
+        parameters = [root, covariances, offsets, ou_rate, log_annual_share, powers, mu, sigma]
+        return super().dist(parameters, op=StockProductivityRV(cells), **kwargs)
