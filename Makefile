@@ -15,7 +15,7 @@ test: $(VENV)/.developing
 	$(RUN_TESTS) -m "not slow"
 
 test-all: $(VENV)/.developing
-	$(RUN_TESTS)
+	$(RUN_TESTS) -m "$(MARKS)"
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -149,9 +149,9 @@ class Note(str):
         """The whole note for another interface than Python, by default the command line."""
         return f"{self.text} {_fill(self._template, self.settings, wording)}".strip()
 
-    def at(self, place: str, code: str = "") -> "Note":
-        """The same note after ``place``, and perhaps under another code."""
-        return Note(code or self.code, f"{place}: {self.text}", self._template, *self.settings)
+    def at(self, place: str) -> "Note":
+        """The same note, after the ``place`` that it concerns."""
+        return Note(self.code, f"{place}: {self.text}".strip(), self._template, *self.settings)
 
     def to_dict(self, wording: Wording = Setting.as_flag) -> dict[str, Any]:
         """The note as JSON output gives it."""

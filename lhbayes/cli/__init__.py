@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lhbayes
-from lhbayes.cli import advice, explorer, fits, predictions, tables, validation
+from lhbayes.cli import advice, explorer, fits, options, predictions, tables, validation
 from lhbayes.cli.output import say, show_warning
 from lhbayes.notes import InputError, LhbayesWarning
 
@@ -18,7 +18,7 @@ for command in (
     *(advice.stepwise, advice.refpoints, advice.export),
     *(validation.validate, validation.loo, validation.compare, explorer.serve),
 ):
-    app.command()(command)
+    app.command()(options.grouped(command))
 app.add_typer(tables.data, name="data")
 
 

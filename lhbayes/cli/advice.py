@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,7 @@ import typer
 import lhbayes
 from lhbayes.cli import options
 from lhbayes.cli.output import Format, print_table, telling
+from lhbayes.files import check_writable, write_whole
 from lhbayes.notes import InputError, Note
 from lhbayes.traits import LengthType, Sex
 
@@ -21,6 +23,24 @@ if TYPE_CHECKING:
     from lhbayes.prediction.prediction import Prediction
 
 
+_TRAIT_COLUMNS = ["trait", "unit", "median", "lower", "upper", "origin"]
+_GROUP = typer.Option(help="A family of the stepwise method, such as Haemulidae, or Shark.")
+Selectivity = Annotated[
+    str | None,
+    typer.Option(
+        help="maturity (the default), juveniles (that of sharks and rays), knife:AGE, logistic:AGE50,AGE95, "
+        "dome:PEAK,LEFT_SD,RIGHT_SD, or values from age 1."
+    ),
+]
+WeightA = Annotated[
+    float | None,
+    typer.Option(help="Length-weight a, for grams and cm. The fish's own by default, or else 0.01."),
+]
+WeightB = Annotated[
+    float | None, typer.Option(help="Length-weight b. The fish's own by default, or else 3.04.")
+]
+
+
 class Show(StrEnum):
     points = "points"
     curves = "curves"
@@ -28,39 +48,95 @@ class Show(StrEnum):
     traits = "traits"
 
 
-_TRAIT_COLUMNS = ["trait", "unit", "median", "lower", "upper", "origin"]
+@dataclass(frozen=True)
+class Draws:
+    draws: Annotated[
+        int | None,
+        typer.Option(min=100, max=100_000, help="The number of draws: 2,000, or 5,000 for stepwise."),
+    ] = None
+    seed: options.Seed = 0
+
+    @property
+    def chosen(self) -> dict[str, int]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Stepwise:
+    lmax: Annotated[float | None, typer.Option(help="The 99th percentile of local total lengths, in cm.")] = (
+        None
+    )
+    lmax_sd: options.LmaxSd = 0.0
+    lengths: Annotated[
+        Path | None, typer.Option(help="A table of measured total lengths, in place of --lmax.")
+    ] = None
+    column: options.Column = None
+    stepwise_m: Annotated[
+        str, typer.Option(help="Stepwise M: published (Nadon & Ault 2016) or hamel-cope (1.8 times as high).")
+    ] = "published"
+
+    def predict(self, group: str, species: str, size: Draws) -> "Prediction":
+        lengths = {"lmax_sd": self.lmax_sd, "lengths": self.lengths, "columns": self.column}
+        return lhbayes.stepwise(
+            group, self.lmax, species=species, mortality=self.stepwise_m, **lengths, **size.chosen
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """Draws from the atlas, a fit, the stepwise method or assumed values alone."""
+
+    name: Annotated[
+        str | None, typer.Argument(help="A fish in the atlas, or a stock in --fit.", show_default=False)
+    ] = None
+    fish: options.Fish
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(help="A value to use as it is, for a trait or in its place: steepness=0.8,cv=0.1."),
+    ] = None
+    group: Annotated[str | None, _GROUP] = None
+    method: Stepwise
+    size: Draws
+
+    def predict(self, usual_sex: Sex = Sex.BOTH) -> "Prediction":
+        """With its gaps filled."""
+        fish, prediction = replace(self.fish, sex=self.fish.sex or usual_sex), None
+        stated = str(fish.sex).lower(), (fish.length or LengthType.TL).upper(), fish.spawns
+        if (self.group is not None or self.name is None) and stated != (Sex.BOTH, LengthType.TL, None):
+            raise InputError(
+                "--sex, --length and --spawns need the name of a fish in the atlas, and no --group."
+            )
+        if self.group is not None:
+            if fish.given or fish.fit:
+                raise InputError(
+                    "The stepwise method takes neither --given nor --fit. Use --assume to replace a trait."
+                )
+            prediction = self.method.predict(self.group, self.name or "", self.size)
+        elif self.method != Stepwise():
+            raise InputError(
+                "Options of the stepwise method need --group. For the atlas, write --given lmax=VALUE."
+            )
+        elif self.name is not None:
+            prediction = lhbayes.predict(self.name, **vars(fish), **self.size.chosen)
+        elif fish.given or fish.fit or not self.assume:
+            raise InputError("Name a fish, or give --group with --lmax, or at least --assume linf=VALUE.")
+        return lhbayes.fill_traits(prediction, assume=self.assume or (), seed=self.size.seed)
 
 
 def stepwise(
-    group: Annotated[str, typer.Option(help="One of nine families, such as Haemulidae, or Shark.")],
-    lmax: options.Lmax = None,
-    lmax_sd: options.LmaxSd = 0.0,
-    lengths: options.Lengths = None,
-    column: options.Column = None,
+    group: Annotated[str, _GROUP],
+    method: Stepwise,
+    size: Draws,
     species: Annotated[str, typer.Option(help="Checked against the genera that the method leaves out.")] = "",
-    stepwise_m: options.StepwiseM = "published",
     spr: Annotated[bool, typer.Option("--spr", help="Print SPR against F instead of the traits.")] = False,
-    selectivity: options.Selectivity = "knife:2",
-    weight_b: options.WeightB = 3.04,
-    draws: options.Draws = None,
+    selectivity: Selectivity = "knife:2",
+    weight_b: WeightB = 3.04,
     form: options.Format = Format.table,
-    seed: options.Seed = 0,
     interval: options.Interval = 0.95,
 ) -> None:
     """Predict growth, mortality and maturity of a reef fish or shark from its local maximum length."""
-
     with telling() as notes:
-        prediction = lhbayes.stepwise(
-            group,
-            lmax,
-            lmax_sd=lmax_sd,
-            lengths=lengths,
-            columns=column,
-            species=species,
-            mortality=stepwise_m,
-            seed=seed,
-            **({} if draws is None else {"draws": draws}),
-        )
+        prediction = method.predict(group, species, size)
         notes += prediction.notes
         if spr:
             from lhbayes.advice.defaults import origin_notes
@@ -78,28 +154,16 @@ def stepwise(
 
 
 def refpoints(
-    name: options.Name = None,
-    given: options.Given = None,
-    assume: options.Assume = None,
-    fit: options.Fit = None,
-    sex: options.Sex = Sex.BOTH.value,
-    length: options.Length = None,
-    spawns: options.Spawns = None,
-    group: options.Group = None,
-    lmax: options.Lmax = None,
-    lmax_sd: options.LmaxSd = 0.0,
-    lengths: options.Lengths = None,
-    column: options.Column = None,
-    stepwise_m: options.StepwiseM = "published",
-    selectivity: options.Selectivity = None,
+    traits: Traits,
+    selectivity: Selectivity = None,
     maturity: Annotated[
         str, typer.Option(help="logistic, knife, logistic:AGE50,AGE95, knife:AGE, or values from age 1.")
     ] = "logistic",
     mortality: Annotated[
         str, typer.Option(help="constant, gislason, lorenzen, either with -scaled, or values from age 1.")
     ] = "constant",
-    weight_a: options.WeightA = None,
-    weight_b: options.WeightB = None,
+    weight_a: WeightA = None,
+    weight_b: WeightB = None,
     spr: Annotated[float, typer.Option(help="The SPR whose F is wanted.")] = 0.4,
     plus_group: Annotated[int | None, typer.Option(help="The age of the plus group.")] = None,
     steps_per_year: Annotated[
@@ -109,18 +173,12 @@ def refpoints(
     figures: Annotated[
         Path | None, typer.Option(help="A folder for yield.png, spr.png and importance.png.")
     ] = None,
-    draws: options.Draws = None,
     form: options.Format = Format.table,
-    seed: options.Seed = 0,
     interval: options.Interval = 0.95,
 ) -> None:
     """Maximum sustainable yield (MSY) and per-recruit reference points, from any source of traits."""
     with telling() as notes:
-        prediction = _choose_source(
-            name, given=given, assume=assume, fit=fit, group=group, lmax=lmax, lmax_sd=lmax_sd,
-            lengths=lengths, columns=column, stepwise_m=stepwise_m, sex=sex, length=length, spawns=spawns,
-            draws=draws, seed=seed,
-        )  # fmt: skip
+        prediction = traits.predict()
         points = lhbayes.reference_points(
             prediction, selectivity=selectivity, maturity=maturity, mortality=mortality,
             length_weight=(weight_a, weight_b), spr=spr, plus_group=plus_group, steps_per_year=steps_per_year,
@@ -157,15 +215,10 @@ def _spell_out(table: "pd.DataFrame") -> "pd.DataFrame":
 
 def _save_figures(points: "ReferencePoints", folder: Path, interval: float) -> None:
     from lhbayes.figures.curves import plot_importance, plot_spr, plot_yield
-    from lhbayes.files import write_whole
 
-    drawn = (
-        plot_yield(points, interval=interval),
-        plot_spr(points, interval=interval),
-        plot_importance(points),
-    )
+    drawn = {"yield": plot_yield(points, interval=interval), "spr": plot_spr(points, interval=interval)}
     images = {}
-    for name, figure in zip(("yield", "spr", "importance"), drawn, strict=True):
+    for name, figure in (drawn | {"importance": plot_importance(points)}).items():
         figure.savefig(image := io.BytesIO(), format="png", dpi=150)
         images[folder / f"{name}.png"] = image.getvalue()
     write_whole(images, overwrite=True)
@@ -173,45 +226,23 @@ def _save_figures(points: "ReferencePoints", folder: Path, interval: float) -> N
 
 def export(
     to: Annotated[str, typer.Option(help="ss3, jabba, spict or openmse.")],
-    name: options.Name = None,
-    given: options.Given = None,
-    assume: options.Assume = None,
-    fit: options.Fit = None,
-    sex: Annotated[
-        str | None, typer.Option(help="female, male or both. Both by default, but female for ss3.")
-    ] = None,
-    length: options.Length = None,
-    spawns: options.Spawns = None,
-    group: options.Group = None,
-    lmax: options.Lmax = None,
-    lmax_sd: options.LmaxSd = 0.0,
-    lengths: options.Lengths = None,
-    column: options.Column = None,
-    stepwise_m: options.StepwiseM = "published",
+    traits: Traits,
     curve: Annotated[str, typer.Option(help="For JABBA and SPiCT: schaefer, fox or pella.")] = "schaefer",
-    selectivity: options.Selectivity = None,
-    weight_a: options.WeightA = None,
-    weight_b: options.WeightB = None,
-    draws: options.Draws = None,
-    seed: options.Seed = 0,
+    selectivity: Selectivity = None,
+    weight_a: WeightA = None,
+    weight_b: WeightB = None,
     out: Annotated[Path | None, typer.Option(help="Write this file, in UTF-8, instead of printing.")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print priors for Stock Synthesis, JABBA or SPiCT, or joint draws for openMSE."""
-    from lhbayes.files import check_writable, write_whole
     from lhbayes.prediction.queries import knows_sexes
 
     check_writable([out] if out else [], overwrite=overwrite)
-    if sex is None:
-        sex = (
-            Sex.FEMALE if to.lower() == "ss3" and name and not group and knows_sexes(fit, name) else Sex.BOTH
-        )
+    females = (
+        to.lower() == "ss3" and traits.name and not traits.group and knows_sexes(traits.fish.fit, traits.name)
+    )
     with telling():
-        prediction = _choose_source(
-            name, given=given, assume=assume, fit=fit, group=group, lmax=lmax, lmax_sd=lmax_sd,
-            lengths=lengths, columns=column, stepwise_m=stepwise_m, sex=sex, length=length, spawns=spawns,
-            draws=draws, seed=seed,
-        )  # fmt: skip
+        prediction = traits.predict(Sex.FEMALE if females else Sex.BOTH)
         text = lhbayes.export(
             prediction, to, curve=curve, selectivity=selectivity, length_weight=(weight_a, weight_b)
         )
@@ -221,55 +252,3 @@ def export(
             sys.stdout.write(text)
     if not prediction.converged:
         raise typer.Exit(3)
-
-
-def _choose_source(
-    name: str | None,
-    *,
-    given: list[str] | None,
-    assume: list[str] | None,
-    fit: Path | None,
-    group: str | None,
-    lmax: float | None,
-    lmax_sd: float,
-    lengths: Path | None,
-    columns: list[str] | None,
-    stepwise_m: str,
-    sex: str,
-    length: str | None,
-    spawns: str | None,
-    draws: int | None,
-    seed: int,
-) -> "Prediction":
-    """Draws from the atlas, a fit, the stepwise method or assumed values alone, with their gaps filled."""
-    usual = sex.lower() == Sex.BOTH and (length or LengthType.TL).upper() == LengthType.TL and spawns is None
-    prediction, size = None, {} if draws is None else {"draws": draws}
-    if (group is not None or name is None) and not usual:
-        raise InputError("--sex, --length and --spawns need the name of a fish in the atlas, and no --group.")
-    if group is not None:
-        if given or fit:
-            raise InputError(
-                "The stepwise method takes neither --given nor --fit. Use --assume to replace a trait."
-            )
-        prediction = lhbayes.stepwise(
-            group,
-            lmax,
-            lmax_sd=lmax_sd,
-            lengths=lengths,
-            columns=columns,
-            species=name or "",
-            mortality=stepwise_m,
-            seed=seed,
-            **size,
-        )
-    elif lmax is not None or lmax_sd or lengths or columns or stepwise_m != "published":
-        raise InputError(
-            "Options of the stepwise method need --group. For the atlas, write --given lmax=VALUE."
-        )
-    elif name is not None:
-        prediction = lhbayes.predict(
-            name, given=given or None, fit=fit, sex=sex, length=length, spawns=spawns, seed=seed, **size
-        )
-    elif given or fit or not assume:
-        raise InputError("Name a fish, or give --group with --lmax, or at least --assume linf=VALUE.")
-    return lhbayes.fill_traits(prediction, assume=assume or (), seed=seed)

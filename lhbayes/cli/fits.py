@@ -1,6 +1,7 @@
 """Commands that fit a model or diagnose a fit."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,7 @@ import lhbayes
 from lhbayes.cli import options
 from lhbayes.cli.output import Format, print_table, say
 from lhbayes.intervals import check_interval
+from lhbayes.notes import Setting
 from lhbayes.progress import waiting
 
 if TYPE_CHECKING:
@@ -19,40 +21,68 @@ if TYPE_CHECKING:
 Out = Annotated[
     Path, typer.Option(help="The folder for fit.nc, imputed.csv, diagnostics.json and report.html.")
 ]
-Chains = Annotated[int | None, typer.Option(help="The number of chains. 4 by default.")]
-Draws = Annotated[int | None, typer.Option(help="Draws kept from each chain.")]
-Tune = Annotated[int | None, typer.Option(help="Tuning steps before them.")]
-TargetAccept = Annotated[
-    float | None, typer.Option(help="Nearer 1 takes smaller steps, against divergences.")
-]
-Backend = Annotated[str | None, typer.Option(help="The NUTS implementation: nutpie (the default) or pymc.")]
 Names = Annotated[str | None, typer.Option(help="Column names, separated by commas.")]
-Unplaced = Annotated[
-    str | None, typer.Option(help="A species with no relative in the tree: refuse (the default) or omit.")
-]
-Ancestors = Annotated[bool, typer.Option("--ancestors", help="Also write the tree's ancestors.csv.")]
-
 # The longest that the demo waits for its download, in seconds.
 _PATIENCE = 5
 
 
-def _reading(
-    column: list[str] | None, sex: str | None, length: str | None, lower_bounds: str | None
-) -> dict[str, Any]:
-    """Those of the choices about a table that were made."""
-    from lhbayes.tables.choices import read_meanings
+@dataclass(frozen=True)
+class Phylogeny:
+    tree: options.Tree = None
+    evolution: options.Evolution = None
+    unplaced: Annotated[
+        str | None, typer.Option(help="A species with no relative in the tree: refuse (the default) or omit.")
+    ] = None
 
-    choices = dict(
-        columns=read_meanings(column), sex=sex, length=length, lower_bounds=options.split_names(lower_bounds)
+
+@dataclass(frozen=True)
+class Sampler:
+    seed: options.FitSeed = None
+    chains: Annotated[int | None, typer.Option(help="The number of chains. 4 by default.")] = None
+    draws: Annotated[int | None, typer.Option(help="Draws kept from each chain.")] = None
+    tune: Annotated[int | None, typer.Option(help="Tuning steps before them.")] = None
+    target_accept: Annotated[
+        float | None, typer.Option(help="Nearer 1 takes smaller steps, against divergences.")
+    ] = None
+    backend: Annotated[
+        str | None, typer.Option(help="The NUTS implementation: nutpie (the default) or pymc.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Results:
+    out: Out
+    ancestors: Annotated[bool, typer.Option("--ancestors", help="Also write the tree's ancestors.csv.")] = (
+        False
     )
-    return {name: choice for name, choice in choices.items() if choice}
+    interval: options.Interval = 0.95
+    overwrite: options.Overwrite = False
+
+    def write(self, fitting: Callable[[], "Fit"]) -> None:
+        """A folder that cannot be written is refused before the fit."""
+        from lhbayes.report.results import check_folder
+
+        check_interval(self.interval)
+        check_folder(self.out, overwrite=self.overwrite)
+        fit = fitting()
+        ancestors = self.ancestors and fit.observations.tree is not None
+        if self.ancestors and not ancestors:
+            say("warning: this fit has no tree, so it has no ancestors to write.")
+        with waiting("Writing the report."):
+            report = lhbayes.write_results(
+                fit, self.out, interval=self.interval, ancestors=ancestors, overwrite=self.overwrite
+            )
+        print(fit.diagnose().worded())
+        print(f"\nImputed values: {self.out / 'imputed.csv'}\nReport: {report}")
+        if not fit.converged:
+            raise typer.Exit(3)
 
 
 def demo(
     out: Out = Path("lhbayes-demo"), seed: options.FitSeed = None, overwrite: options.Overwrite = False
 ) -> None:
     """Impute the missing traits of the 23 principal market tuna stocks, and write a report."""
-    _fit_and_write(lambda: lhbayes.impute(_demo_table(), seed=seed), out, overwrite, 0.95)
+    Results(out, overwrite=overwrite).write(lambda: lhbayes.impute(_demo_table(), seed=seed))
 
 
 def _demo_table() -> Any:
@@ -70,7 +100,10 @@ def _demo_table() -> Any:
 
 def impute(
     table: Annotated[str, typer.Argument(help="A CSV, TSV, Excel or Parquet file, or tuna or scombrids.")],
-    out: Out,
+    results: Results,
+    reading: options.Reading,
+    phylogeny: Phylogeny,
+    sampler: Sampler,
     traits: Names = None,
     levels: Names = None,
     covariates: Annotated[
@@ -78,100 +111,36 @@ def impute(
     ] = None,
     priors: Annotated[str, typer.Option(help="paper or weak.")] = "paper",
     sheet: options.Sheet = None,
-    column: options.Column = None,
-    sex: options.TableSex = None,
-    length: options.TableLength = None,
-    lower_bounds: options.LowerBounds = None,
-    tree: options.Tree = None,
-    evolution: options.Evolution = None,
-    unplaced: Unplaced = None,
-    ancestors: Ancestors = False,
-    seed: options.FitSeed = None,
-    chains: Chains = None,
-    draws: Draws = None,
-    tune: Tune = None,
-    target_accept: TargetAccept = None,
-    backend: Backend = None,
-    interval: options.Interval = 0.95,
-    overwrite: options.Overwrite = False,
 ) -> None:
     """Fit the trade-off model to a table, and impute its gaps."""
     columns = {"traits": traits, "levels": levels, "covariates": covariates}
-    reading = _reading(column, sex, length, lower_bounds)
-    reading |= {"tree": tree, "unplaced": unplaced, "priors": {"preset": priors, "evolution": evolution}}
-    lists = {name: options.split_names(text) for name, text in columns.items()}
-    sampler = dict(
-        seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend
+    chosen = (
+        {name: options.split_names(text) for name, text in columns.items()} | reading.chosen | vars(phylogeny)
     )
-    _fit_and_write(
-        lambda: lhbayes.impute(table, sheet=sheet, **lists, **reading, **sampler),
-        out,
-        overwrite,
-        interval,
-        ancestors=ancestors,
-    )
+    chosen["priors"] = {"preset": priors, "evolution": chosen.pop("evolution")}
+    results.write(lambda: lhbayes.impute(table, sheet=sheet, **chosen, **vars(sampler)))
 
 
 def run(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file, such as models/fishlife2017.toml.")],
-    out: Out,
+    results: Results,
+    reading: options.Reading,
+    phylogeny: Phylogeny,
+    sampler: Sampler,
     table: options.OwnTable = None,
-    column: options.Column = None,
-    sex: options.TableSex = None,
-    length: options.TableLength = None,
-    lower_bounds: options.LowerBounds = None,
-    tree: options.Tree = None,
-    evolution: options.Evolution = None,
-    unplaced: Unplaced = None,
-    ancestors: Ancestors = False,
     quick: Annotated[
         bool, typer.Option("--quick", help="Stop at the taxonomic model's optimum, and give AIC.")
     ] = False,
-    seed: options.FitSeed = None,
-    chains: Chains = None,
-    draws: Draws = None,
-    tune: Tune = None,
-    target_accept: TargetAccept = None,
-    backend: Backend = None,
-    interval: options.Interval = 0.95,
-    overwrite: options.Overwrite = False,
 ) -> None:
     """Fit whatever a run file describes."""
-    data, priors = (
-        _reading(column, sex, length, lower_bounds) | {"unplaced": unplaced},
-        {"evolution": evolution},
+    changes = {
+        "data": reading.chosen | {"unplaced": phylogeny.unplaced},
+        "priors": {"evolution": phylogeny.evolution},
+    }
+    changes |= vars(sampler)
+    results.write(
+        lambda: lhbayes.run(run_file, table=table, tree=phylogeny.tree, quick=quick or None, **changes)
     )
-    sampler = dict(
-        seed=seed, chains=chains, draws=draws, tune=tune, target_accept=target_accept, backend=backend
-    )
-    _fit_and_write(
-        lambda: lhbayes.run(
-            run_file, table=table, tree=tree, data=data, priors=priors, quick=quick or None, **sampler
-        ),
-        out,
-        overwrite,
-        interval,
-        ancestors=ancestors,
-    )
-
-
-def _fit_and_write(
-    fitting: Callable[[], "Fit"], out: Path, overwrite: bool, interval: float, *, ancestors: bool = False
-) -> None:
-    from lhbayes.report.results import check_folder
-
-    check_interval(interval)
-    check_folder(out, overwrite=overwrite)
-    fit = fitting()
-    if ancestors and fit.observations.tree is None:
-        ancestors = False
-        say("warning: this fit has no tree, so it has no ancestors to write.")
-    with waiting("Writing the report."):
-        report = lhbayes.write_results(fit, out, interval=interval, ancestors=ancestors, overwrite=overwrite)
-    print(fit.diagnose())
-    print(f"\nImputed values: {out / 'imputed.csv'}\nReport: {report}")
-    if not fit.converged:
-        raise typer.Exit(3)
 
 
 def diagnose(fit: options.FitFile, form: options.Format = Format.table) -> None:
@@ -180,9 +149,9 @@ def diagnose(fit: options.FitFile, form: options.Format = Format.table) -> None:
     if form is Format.json:
         print(diagnosis.to_json(), end="")
     elif form is Format.csv:
-        print_table(diagnosis.to_frame(), form)
+        print_table(diagnosis.to_frame(Setting.as_flag), form)
     else:
-        print(diagnosis)
+        print(diagnosis.worded())
         if len(diagnosis.outliers):
             print("\nThe most outlying values:")
             print_table(diagnosis.outliers.head(20), form)

@@ -28,19 +28,15 @@ class Of(StrEnum):
 
 
 def predict(
+    fish: options.Fish,
     names: Annotated[
         list[str] | None, typer.Argument(help="Species, genera, families, orders or classes.")
     ] = None,
-    given: options.Given = None,
     table: Annotated[
         Path | None, typer.Option(help="A table with a name column and any trait columns.")
     ] = None,
     column: options.Column = None,
-    fit: Annotated[Path | None, typer.Option(help="Predict from this fit.nc instead of the atlas.")] = None,
     of: Annotated[Of, typer.Option(help="One stock of the taxon, or the taxon's mean.")] = Of.stock,
-    sex: options.Sex = Sex.BOTH.value,
-    length: options.Length = None,
-    spawns: options.Spawns = None,
     formulas: Annotated[
         str, typer.Option(help="For fmsy and r: age-structured, as refpoints; or thorson, as FishLife.")
     ] = "age-structured",
@@ -79,7 +75,8 @@ def predict(
         raise InputError(f"{save_draws} exists. Choose another name for the draws.")
     check_writable([report] if report else [], overwrite=overwrite)
     check_interval(interval)
-    chosen, source = Options(of.value, draws, seed, sex, length, spawns, formulas), open_source(fit)
+    chosen = Options(of.value, draws, seed, fish.sex or Sex.BOTH, fish.length, fish.spawns, formulas)
+    source, given = open_source(fish.fit), fish.given
     answers: Iterable[Answer]
     if names and len(names) == 1 and not column:
         if report:

@@ -26,14 +26,11 @@ class Purpose(StrEnum):
 
 def check(
     table: Annotated[str, typer.Argument(help="A file, or tuna, scombrids, fishlife or fishbase.")],
+    reading: options.Reading,
     levels: Annotated[
         str, typer.Option(help="The grouping columns, broadest first, separated by commas.")
     ] = "species,population",
     sheet: options.Sheet = None,
-    column: options.Column = None,
-    sex: options.TableSex = None,
-    length: options.TableLength = None,
-    lower_bounds: options.LowerBounds = None,
     purpose: Annotated[
         Purpose, typer.Option("--as", help="Read it as records, as predict --table or as --lengths does.")
     ] = Purpose.records,
@@ -49,7 +46,7 @@ def check(
     from lhbayes.tables.choices import Choices
     from lhbayes.tables.summary import describe, headline, list_meanings
 
-    choices = Choices(column, sheet, sex, length, options.split_names(lower_bounds) or (), other_names)
+    choices = Choices(sheet=sheet, other=other_names, **reading.chosen)
     if series is not None or purpose is not Purpose.records:
         with telling() as notes:
             columns, more = _read_other(table, purpose, series, species, choices)

@@ -20,7 +20,12 @@ from lhbayes.traits import LengthType, Sex, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
 FORMAT = 3
-_OF_PUBLIC_DATA = {"total lengths, but disc widths": LengthType.USUAL, "fork lengths": LengthType.FL}
+# What the notes of the public data said of their lengths, in formats 1 and 2.
+_OF_PUBLIC_DATA = {
+    "fishbase: total lengths:": LengthType.TL,
+    "fishbase: lengths are total lengths, but disc widths": LengthType.USUAL,
+    ": lengths are fork lengths": LengthType.FL,
+}
 _OF_NODES = {"parent": np.int64, "length": float, "names": object, "placement": object}
 
 
@@ -79,7 +84,7 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
         if tree.attrs["lhbayes_format"] < 3:
             about |= _recover_facts(about, spec)
         about["length_types"] = {name: LengthType(kind) for name, kind in about["length_types"].items()}
-        about["sex"] = Sex(about["sex"])
+
         about["traits"] = [Trait(**_with_tuples(trait)) for trait in about["traits"]]
         if "phylogeny" in tree.children:
             nodes, source = _unpack(tree["phylogeny"])
@@ -130,9 +135,8 @@ def _recover_facts(about: dict[str, Any], spec: Spec) -> dict[str, Any]:
     said = " ".join(about["notes"])
     lengths = [x["name"] for x in about["traits"] if is_body_length(Trait(x["name"], x["unit"]))]
     converted = re.search(r": lengths were converted to (\w+):", said)
-    common = converted[1] if converted else spec.data.length
-    for words, kind in _OF_PUBLIC_DATA.items():
-        common = kind if f": lengths are {words}" in said else common
+    published = (kind for words, kind in _OF_PUBLIC_DATA.items() if words in said)
+    common = next(published, converted[1] if converted else spec.data.length)
     kinds = dict.fromkeys(lengths, common) if common else {}
     kinds |= dict(re.findall(r": (\S+) is given as (\w+) and was not converted", said))
     chosen = re.search(r": sex: the results are for (\w+)s\. Used", said)

@@ -53,6 +53,7 @@ class Observations:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", ordered(self.notes))
+        object.__setattr__(self, "sex", Sex(self.sex))
 
     @property
     def length(self) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
+from typing import Any
 
 import pandas as pd
 from htmltools import Tag, TagChild, TagList, tags
@@ -16,12 +17,12 @@ from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import read_quietly
-from lhbayes.notes import InputError, Verdict
+from lhbayes.notes import InputError, Severity, Verdict
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.summary import describe, headline
 from lhbayes.web.background import in_background
 from lhbayes.web.guard import TOO_LARGE
-from lhbayes.web.jobs import STAGES, Job
+from lhbayes.web.jobs import Job, Stage
 from lhbayes.web.parts import TABLE_FIELDS, button_link, frame_table, hint, notice, notices, shown
 from lhbayes.web.question import read_number
 
@@ -51,7 +52,7 @@ class Desk:
         safe = re.sub(r"[^\w .()-]", "_", name)[-60:].strip(". ") or "table"
         return Path(shutil.move(upload, Path(mkdtemp(dir=self._folder.name)) / safe))
 
-    def start(self, table: Path, options: list[str]) -> Job:
+    def start(self, table: Path, options: dict[str, Any]) -> Job:
         self.drop_job()
         self.job = Job(table, Path(mkdtemp(dir=self._folder.name)), options)
         return self.job
@@ -89,10 +90,10 @@ def serve_uploads(input: Inputs, session: Session) -> None:
     job: reactive.Value[Job | None] = reactive.value(None)
     running, complaint = reactive.value(False), reactive.value("")
 
-    def replace_table(receive: Callable[[], Path | None], fault: str = "") -> None:
+    def replace_table(receive: Callable[[], Path | None], problem: str = "") -> None:
         desk.clear()
         job.set(None)
-        complaint.set(fault)
+        complaint.set(problem)
         table.set(receive())
 
     @reactive.effect
@@ -170,7 +171,7 @@ def serve_uploads(input: Inputs, session: Session) -> None:
         return (
             notice("note", ["The fit was cancelled."])
             if current.cancelled
-            else notice("danger", current.failure().splitlines())
+            else notice("danger", current.failure(), TABLE_FIELDS)
         )
 
 
@@ -186,20 +187,22 @@ def _meanings(input: Inputs) -> list[str]:
     return [meaning.strip() for meaning in input.meanings().split(";") if meaning.strip()]
 
 
-def _options(input: Inputs) -> list[str]:
-    """Each in one word with its value, so that no value can pass for an option."""
-    options = [f"--levels={input.levels()}", f"--priors={input.priors()}"]
-    if sheet := input.sheet().strip():
-        options.append(f"--sheet={sheet}")
-    if input.table_sex():
-        options.append(f"--sex={input.table_sex()}")
-    options += [f"--column={meaning}" for meaning in _meanings(input)]
+def _options(input: Inputs) -> dict[str, Any]:
+    """The arguments of ``lhbayes.impute`` that were filled in."""
+    options: dict[str, Any] = {
+        "levels": [name.strip() for name in input.levels().split(",") if name.strip()],
+        "priors": input.priors(),
+        "sheet": input.sheet().strip(),
+        "sex": input.table_sex(),
+        "columns": _meanings(input),
+    }
+    options = {name: value for name, value in options.items() if value}
     for name, whole in _SAMPLER.items():
         if input[name]().strip():
             value = read_number(label := TABLE_FIELDS[name], input[name]())
             if whole and value % 1:
                 raise InputError(f"{label}: {value:g} is not a whole number.")
-            options.append(f"--{name.replace('_', '-')}={int(value) if whole else value}")
+            options[name] = int(value) if whole else value
     return options
 
 
@@ -218,11 +221,11 @@ def reading_view(table: Path, levels: str, sheet: str, meanings: list[str], sex:
 def progress_view(job: Job) -> Tag:
     begun, announcement = job.stage()
     minutes, seconds = divmod(int(job.seconds), 60)
-    step = f"Step {begun} of {len(STAGES)}. " if begun else ""
-    bar = tags.div(class_="progress-bar", style=f"width: {100 * (begun + 0.5) / (len(STAGES) + 1):.0f}%")
+    step = f"Step {begun} of {len(Stage)}. " if begun else ""
+    bar = tags.div(class_="progress-bar", style=f"width: {100 * (begun + 0.5) / (len(Stage) + 1):.0f}%")
     return tags.div(
         tags.h2(f"Imputing {job.table_name}"),
-        tags.div(bar, class_="progress", role="progressbar", aria_valuenow=begun, aria_valuemax=len(STAGES)),
+        tags.div(bar, class_="progress", role="progressbar", aria_valuenow=begun, aria_valuemax=len(Stage)),
         tags.p(f"{step}{announcement} Running for {minutes}:{seconds:02}."),
         hint("You can look up fishes meanwhile. Closing or reloading this page stops the fit."),
         class_="running",
@@ -233,21 +236,17 @@ def results_view(job: Job, address: Callable[[str], str]) -> TagList:
     """``address`` gives the URL of one of the fit's files."""
     diagnosis = json.loads((job.results / "diagnostics.json").read_text(encoding="utf-8"))
     kind = "danger" if not diagnosis["converged"] else "warning" if diagnosis["simulated"] else "note"
-    doubts = [
-        f"{each['finding']} {each['meaning']} Remedy: {each['remedy']}"
-        for each in diagnosis["findings"]
-        if each["status"] != "ok"
-    ]
+
     links = (
         button_link(label, address(name), **({"target": "_blank"} if name == "report.html" else {}))
         for name, label in FILES.items()
     )
-    warnings = [warning for warning in job.warnings() if diagnosis["verdict"] not in warning]
+    used = (f"{name} {', '.join(x) if isinstance(x, list) else x}" for name, x in job.options.items())
     return TagList(
         tags.h2(f"Results for {job.table_name}"),
-        hint(f"Fitted with {'; '.join(each.lstrip('-').replace('=', ' ', 1) for each in job.options)}."),
+        hint(f"Fitted with {'; '.join(used)}."),
         tags.div(notice(kind, [diagnosis["verdict"]]), class_="verdict"),
-        notice("warning", [*doubts, *warnings]),
+        notices((note for note in job.notes() if note.severity is not Severity.CRITICAL), TABLE_FIELDS),
         tags.div(*links, class_="actions"),
         hint("Download what you need: these files are deleted when you close or reload this page."),
         _imputed(job.results / "imputed.csv"),
@@ -258,7 +257,8 @@ def _imputed(path: Path) -> TagList:
     table = pd.read_csv(path, dtype=str, keep_default_na=False, nrows=_ROWS_SHOWN + 1)
     numbers = ["n_obs", "median", "lower", "upper"]
     table = table.loc[:, :"unit"].join(table[numbers].apply(pd.to_numeric))
-    cut = f" These are the first {_ROWS_SHOWN} rows of imputed.csv." * (len(table) > _ROWS_SHOWN)
+    cut = f" These are the first {_ROWS_SHOWN} rows of imputed.csv." if len(table) > _ROWS_SHOWN else ""
     return TagList(
-        hint(f"Medians, with 95% intervals.{cut}"), tags.div(frame_table(table[:_ROWS_SHOWN]), class_="long")
+        hint(f"Medians, with 95% credible intervals.{cut}"),
+        tags.div(frame_table(table[:_ROWS_SHOWN]), class_="long"),
     )

@@ -1,4 +1,4 @@
-"""Files that earlier releases wrote, from simulated data. Never write them again: mend the reader."""
+"""Files that earlier releases wrote, from simulated data. Never write them again: correct the reader."""
 
 import json
 import tomllib
@@ -60,6 +60,9 @@ def test_a_saved_fit_keeps_its_settings_summary_and_predictions(path):
     fit, before = lhbayes.load_fit(path), json.loads(path.with_suffix(".json").read_text())
     assert holds(fit.settings, before["settings"])
     assert (fit.simulated, fit.converged) == (True, False)
+    if facts := before.get("facts"):
+        notes = [note.to_dict() for note in fit.observations.notes]
+        assert holds({"length": fit.length, "sex": fit.sex, "notes": notes}, facts)
     assert_same(fit.summary(), path.with_suffix(".csv"))
     if fit.stocks is not None:
         assert_same(fit.analysis("stocks"), path.with_name("stock-parameters.csv"))

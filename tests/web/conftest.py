@@ -36,7 +36,7 @@ class Server:
     log: Path
 
     def fits(self):
-        return [child for child in self.process.children() if "impute" in child.cmdline()]
+        return [child for child in self.process.children() if "lhbayes.web.jobs" in child.cmdline()]
 
     def files(self, name):
         return [Path(folder) / name for folder, _, names in os.walk(self.temporary) if name in names]

@@ -130,6 +130,7 @@ def test_a_column_can_be_given_a_meaning_and_a_sex_chosen(page):
     ]
     upload(page, "sexes.csv", "\n".join(["species,sex,Linf,Tmin,Tmax", *rows]))
     expect(page.locator("#reading")).to_contain_text("is ambiguous")
+    expect(page.locator("#reading")).to_contain_text("“Tmax=skip” in the field “Meanings of columns”")
     page.fill("#meanings", "Tmax=skip; Linf=lmax (mm)")
     page.select_option("#table_sex", "male")
     expect(page.locator("#reading")).to_contain_text("the results are for males")
