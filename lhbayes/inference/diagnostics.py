@@ -35,7 +35,7 @@ class Diagnosis:
     outliers : pandas.DataFrame
         The values that lie over 3 SDs from what the other records predict.
     notes : tuple of Note
-        The verdict's, and those on how the data were read.
+        The verdict's notes and those on the data, the gravest first.
     quick, simulated : bool
         Whether the fit stopped at the optimum, and whether its data are simulated.
     """
@@ -68,7 +68,6 @@ class Diagnosis:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        """The verdict's notes and those on the data, the gravest first."""
         return ordered([*self.judgement.notes, *self._data_notes])
 
     def to_frame(self, wording: Wording = Setting.as_argument) -> pd.DataFrame:
@@ -175,7 +174,7 @@ def _mixing(quantities: pd.DataFrame) -> list[Finding]:
             f"The largest rank R-hat of {len(table):,} quantities is {r_hat:.3f}, for "
             f"{table['r_hat'].idxmax()}.",
             f"Above {R_HAT_LIMIT}, the chains disagree about the posterior.",
-            "Use four chains, and double {} and {}. If it stays high, leave out the least measured trait.",
+            "Double {} and {}, and use four chains. If it stays high, leave out the least measured trait.",
             Setting("tune"), Setting("draws"),
         )
     ]  # fmt: skip

@@ -53,9 +53,8 @@ def maximise_likelihood(design: Design, density: Density, stages: Stages) -> xr.
     # A structure such as a fixed intercept leaves parameters that the likelihood never reads.
     size = int(np.count_nonzero(density(optimum.position + 0.1)[1]))
     data = xr.DataTree.from_dict({"posterior": density.expand(optimum.position[None, None])})
-    data.attrs = dict(
-        log_likelihood=value, n_parameters=size, aic=2 * (size - value), shortfall=optimum.shortfall
-    )
+    aic = 2 * (size - value)
+    data.attrs = {"log_likelihood": value, "n_parameters": size, "aic": aic, "shortfall": optimum.shortfall}
     return data
 
 

@@ -1,4 +1,4 @@
-"""Imputed values: their draws, the quantities derived from them, and their summary table."""
+"""Imputed traits of groups, stocks and ancestors: their draws, their tables, and doubts about their ages."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Read the data that a specification names."""
+"""A model's inputs: the records, series and phylogeny that its specification names, read and matched."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -43,11 +43,10 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
     if stocks is not None and not spec.family.takes_series:
         raise InputError('Stock-recruit series need model = "stock-recruit".')
     if not isinstance(stocks, StockSeries | None):
-        raise InputError("The stocks are not read.", "Give {} what read_stocks returns.", Setting("stocks"))
+        raise InputError("These are not series.", "Give {} what read_stocks returns.", Setting("stocks"))
     if table is None and data.add_to is None and not spec.family.takes_series:
-        raise InputError(
-            "No table is named.", "Give `table` under [data] in the run file, or {}.", Setting("table")
-        )
+        remedy = "Give `table` under [data] in the run file, or {}."
+        raise InputError("No table is named.", remedy, Setting("table"))
     usual: tuple[str, ...] = RANKS if spec.family.ranked and not data.tree else DEFAULT_LEVELS
     if data.tree and spec.family.takes_series:
         usual = ("species",)
@@ -112,10 +111,10 @@ def _read_records(spec: Spec, table: Any, levels: tuple[str, ...]) -> Observatio
     if table is None:
         empty = pd.DataFrame(columns=[*levels, "source", "row"], dtype=str)
         return Observations(empty, levels, (), origin="")
-    reading = data.model_dump(
-        include={"sheet", "columns", "sex", "length", "lower_bounds"}, exclude_none=True
-    )
-    return read_table(table, levels=levels, traits=traits, covariates=covariates, **reading)
+    return read_table(
+        table, levels=levels, traits=traits, covariates=covariates, sheet=data.sheet, columns=data.columns,
+        sex=data.sex, length=data.length, lower_bounds=data.lower_bounds or (),
+    )  # fmt: skip
 
 
 def _read_series(spec: Spec, folder: Path, own: StockSeries | None) -> StockSeries:
@@ -180,7 +179,9 @@ def on_phylogeny(
         if len(lost) == len(families):
             raise InputError(f"{tree.origin}: {words} Its tips have names such as {listing(tree.tips, 3)}.")
         if stocks is not None and len(own := stocks.stocks["stock"][stocks.stocks["species"].isin(lost)]):
-            raise InputError(f"{tree.origin}: {words}", f"Correct them, or remove the stocks {listing(own)}.")
+            raise InputError(
+                f"{tree.origin}: {words}", f"Correct the names, or remove stocks {listing(own)}."
+            )
         if not omit:
             raise InputError(
                 f"{tree.origin}: {words}",

@@ -34,6 +34,7 @@ def converted(request):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The inplace keyword in DataFrame.sort_values")  # in az.compare
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # az.loo, on so few draws
 def test_arviz_summarises_scores_and_compares(converted):
     fit, data = converted
     assert "log_likelihood" not in fit.data.children
