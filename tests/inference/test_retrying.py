@@ -65,6 +65,7 @@ def test_a_default_fit_that_is_short_of_draws_goes_on_and_keeps_them(
     xr.testing.assert_equal(lhbayes.run(fit.settings, cores=1, progress=False).posterior, fit.posterior)
 
 
+@pytest.mark.slow
 def test_each_chain_goes_on_from_its_own_last_draw(monkeypatch):
     real, starts, ends = sampler._nutpie, [], []
 

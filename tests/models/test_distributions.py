@@ -218,6 +218,7 @@ def test_the_gaussian_tree(tree):
     sampled.check_draws()
 
 
+@pytest.mark.slow
 def test_latent_cells_and_a_nodes_own_trait_join_the_observed_ones(tree):
     size = len(tree.seen)
     # The first cell shares its record, and so its error, with an observed one.
@@ -249,6 +250,7 @@ def test_a_latent_cell_with_a_limit_is_a_censored_value(tree):
     assert np.log(found) == pytest.approx(tree.log_density(rest, tree.values[1:]) + tail, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_stock_productivity(tree):
     problem, share, mu = tree.problem, np.log([0.2, 1.0]), np.array([1.0, 2.0])
     cells = Cells(tree.records, np.arange(2 * N))

@@ -152,7 +152,11 @@ def dense_gaussian(design, root, covariances, sampling_sd):
     return np.tile(root, len(own)), total + linalg.block_diag(*(covariances[-1] + np.diag(x) for x in own))
 
 
-@pytest.mark.parametrize("run", [TAXONOMIC_RUN, STOCK_RUN], ids=["taxonomic", "stock-recruit"])
+@pytest.mark.parametrize(
+    "run",
+    [TAXONOMIC_RUN, pytest.param(STOCK_RUN, marks=pytest.mark.slow)],
+    ids=["taxonomic", "stock-recruit"],
+)
 def test_with_correlated_errors_the_density_and_left_out_values_are_a_dense_gaussians(run):
     model = with_evidence(run)
     graph, design = model.pymc, model._design
