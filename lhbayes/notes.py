@@ -52,11 +52,12 @@ _CODES = {
         extrapolation
         males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
-        open-server other
+        open-server
+        partial-comparison potentials-omitted diagnostic other
         """,
     Severity.ASSUMPTION: """
         sex-of-records sex-converted length-kept trait-origin stock-model missing-points stepwise-scope
-        exact-lmax export-setting lost-correlations draws-thinned
+        exact-lmax export-setting lost-correlations draws-thinned slow-sampler
         """,
     Severity.READING: """
         name-read length-converted encoding-guessed sheet-chosen rows-skipped column-read column-unused

@@ -19,7 +19,7 @@ class Stage(Term):
     COMPILING = "compiling"
     SAMPLING = "sampling"
     IMPUTING = "imputing"
-    REVIEWING = "reviewing"
+    DIAGNOSING = "diagnosing"
     WRITING = "writing"
 
 
@@ -29,7 +29,7 @@ _TASKS = {
     "optimise": Stage.SAMPLING,
     "sample": Stage.SAMPLING,
     "impute": Stage.IMPUTING,
-    "review": Stage.REVIEWING,
+    "review": Stage.DIAGNOSING,
 }
 Listener = Callable[[Stage, str], None]
 _LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)

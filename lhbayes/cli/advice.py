@@ -13,7 +13,7 @@ import lhbayes
 from lhbayes.cli import options
 from lhbayes.cli.output import Format, print_table, telling
 from lhbayes.files import check_writable, write_whole
-from lhbayes.notes import InputError, Note
+from lhbayes.notes import InputError, Note, choose
 from lhbayes.traits import LengthType, Sex
 
 if TYPE_CHECKING:
@@ -235,12 +235,12 @@ def export(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Print priors for Stock Synthesis, JABBA or SPiCT, or joint draws for openMSE."""
+    from lhbayes.advice.exports import FORMATS
     from lhbayes.prediction.queries import knows_sexes
 
     check_writable([out] if out else [], overwrite=overwrite)
-    females = (
-        to.lower() == "ss3" and traits.name and not traits.group and knows_sexes(traits.fish.fit, traits.name)
-    )
+    by_name = FORMATS[choose("format", to, FORMATS)].females and not traits.group
+    females = by_name and traits.name and knows_sexes(traits.fish.fit, traits.name)
     with telling():
         prediction = traits.predict(Sex.FEMALE if females else Sex.BOTH)
         text = lhbayes.export(

@@ -12,7 +12,7 @@ from lhbayes.cli import options
 from lhbayes.cli.output import Format, print_table, say
 from lhbayes.intervals import check_interval
 from lhbayes.notes import Setting
-from lhbayes.progress import waiting
+from lhbayes.progress import Stage, waiting
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
@@ -68,7 +68,7 @@ class Results:
         ancestors = self.ancestors and fit.observations.tree is not None
         if self.ancestors and not ancestors:
             say("warning: this fit has no tree, so it has no ancestors to write.")
-        with waiting("Writing the report."):
+        with waiting("Writing the report.", Stage.WRITING):
             report = lhbayes.write_results(
                 fit, self.out, interval=self.interval, ancestors=ancestors, overwrite=self.overwrite
             )

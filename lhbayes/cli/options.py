@@ -95,7 +95,10 @@ def split_names(text: str | None) -> list[str] | None:
 def grouped(command: Callable[..., Any]) -> Callable[..., Any]:
     """The command as Typer needs it, with each argument that is a dataclass replaced by its fields."""
     own = inspect.signature(command).parameters
-    groups = {name: grouped(each.annotation) for name, each in own.items() if is_dataclass(each.annotation)}
+    kinds: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    groups = {name: grouped(kind) for name, kind in kinds.items()}
     flat = {
         name: each.replace(kind=each.KEYWORD_ONLY)
         for outer in own

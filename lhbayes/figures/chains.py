@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
-from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.diagnostics import monitored_draws
 from lhbayes.inference.fit import Fit
 from lhbayes.notes import InputError
 
@@ -40,7 +40,7 @@ def plot_chains(fit: Fit, *, quantities: Sequence[str] | None = None) -> Figure:
     """
     if fit.diagnose().quick:
         raise InputError("A quick fit stops at the optimum, so it has no chains. Run the full sampler.")
-    table, draws = fit.diagnose().quantities.set_index("quantity"), reviewed_draws(fit.posterior)
+    table, draws = fit.diagnose().quantities.set_index("quantity"), monitored_draws(fit.posterior)
     labels = draws["quantity"].to_numpy().tolist()
     table = table[table.index.isin(labels)]
     asked = _telling_quantities(table) if quantities is None else quantities

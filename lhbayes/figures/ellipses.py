@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
 from lhbayes.intervals import check_interval
-from lhbayes.notes import InputError, ordered, warn
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.traits import PREDICTED_TRAITS, Trait
 
@@ -148,7 +148,7 @@ def plot_lineage(
     if target.node < 0:
         raise InputError(f"This fit holds no relative of {taxon}.")
     if target.note:
-        warn(*ordered([target.note]))
+        warn(Note("name-read", target.note))
     return draw_lineage(fit, target.node, pairs, interval)
 
 

@@ -109,7 +109,8 @@ def prior_groups(model: pm.Model, design: Design, added: Sequence[str], *, draws
     """See ``Model.prior_predictive``."""
     _check_count(draws)
     if names := ", ".join(each.name for each in model.potentials if each.name in added):
-        warn(Note("other", f"A pm.Potential cannot be drawn from, so these draws leave out: {names}."))
+        text = f"A pm.Potential cannot be drawn from, so these draws leave out: {names}."
+        warn(Note("potentials-omitted", text, "Write each as a distribution to include it."))
     parameters = [each for each in kept_variables(model, added) if each.name != "prior_score"]
     variables = [*parameters, *model.observed_RVs]
     own = [each for each in model.observed_RVs if each.name in added]

@@ -45,7 +45,7 @@ class Diagnosis:
     outliers: pd.DataFrame
     quick: bool = False
     simulated: bool = False
-    _data_notes: tuple[str, ...] = ()
+    _data_notes: tuple[Note, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -101,7 +101,7 @@ class Diagnosis:
         return self.worded(Setting.as_argument)
 
 
-def reviewed_draws(posterior: xr.Dataset) -> xr.DataArray:
+def monitored_draws(posterior: xr.Dataset) -> xr.DataArray:
     """Every identified parameter, imputed value and variable of a user's, along one labelled dimension.
 
     Covariances stand for their factors, whose signs and rotations mean nothing. Constants are left out.

@@ -33,5 +33,5 @@ def judge(
     *settings: Setting,
 ) -> Finding:  # fmt: skip
     """Each {} in ``remedy`` stands for one of the ``settings``, as in a note."""
-    figure, advice = float(value) if np.isfinite(value) else None, Note("other", "", remedy, *settings)
+    figure, advice = float(value) if np.isfinite(value) else None, Note("diagnostic", "", remedy, *settings)
     return Finding(check, "ok" if passed else severity, figure, finding, meaning, advice)

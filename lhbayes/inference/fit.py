@@ -70,6 +70,16 @@ class Fit:
         return self._inputs.simulated
 
     @property
+    def length(self) -> str:
+        """The kind of its lengths, such as "FL", or "" if the table does not state one for them all."""
+        return self.observations.length
+
+    @property
+    def sex(self) -> str:
+        """Whose records were fitted: "female", "male" or "both"."""
+        return self.observations.sex
+
+    @property
     def extended(self) -> bool:
         """Whether the model was extended in PyMC. ``settings["extension"]`` then names the additions."""
         return self.spec.extension is not None

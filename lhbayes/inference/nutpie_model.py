@@ -35,7 +35,7 @@ def nutpie_model(density: Density, initial_point: Callable[[Any], Floats]) -> An
         return _native(density, initial_point)
     except (ImportError, AttributeError, LookupError, TypeError, ValueError) as error:
         text = f"lhbayes does not know the internals of nutpie {version('nutpie')} ({error}), so it samples"
-        warn(Note("other", f"{text} through Python. That is as exact, but slower."))
+        warn(Note("slow-sampler", f"{text} through Python. That is as exact, but slower."))
     size = len(density.start)
     return from_pyfunc(
         size,

@@ -15,7 +15,7 @@ from pytensor.graph.op import Op
 
 from lhbayes.inference.compat import ESS_KINDS, convergence_measures, split_trace
 from lhbayes.inference.density import POSITION, Density, without_c_compiler
-from lhbayes.inference.diagnostics import ESS_FLOOR, R_HAT_LIMIT, reviewed_draws
+from lhbayes.inference.diagnostics import ESS_FLOOR, R_HAT_LIMIT, monitored_draws
 from lhbayes.inference.optimum import Optimum, find_optimum
 from lhbayes.notes import InputError
 from lhbayes.progress import Stages
@@ -237,8 +237,8 @@ def sample_to_standard(
 
 
 def measure(posterior: xr.Dataset, stages: Stages, kinds_of_ess: Sequence[str] = ESS_KINDS) -> xr.Dataset:
-    with stages("review", "Reviewing the convergence diagnostics."):
-        return convergence_measures(reviewed_draws(posterior), kinds_of_ess)
+    with stages("review", "Computing the convergence diagnostics."):
+        return convergence_measures(monitored_draws(posterior), kinds_of_ess)
 
 
 def _only_short_of_draws(run: Run) -> bool:

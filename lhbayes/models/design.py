@@ -32,6 +32,7 @@ EXACT_NOTE = Note(
     "exact-records",
     "No group has two values of one trait, so each value is taken as exact, and its interval leaves out the "
     "error of its study. An imputed value's interval is for what a study would find.",
+    "To estimate that error, give several studies of some groups.",
 )
 
 # Results have a column for each level beside these.

@@ -14,7 +14,7 @@ from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.models.design import Inputs
 from lhbayes.models.series import STOCK_TRAITS
-from lhbayes.notes import InputError, Note, Setting, ordered, warn
+from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.phrases import listing, suggest
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.choices import Choices
@@ -205,7 +205,7 @@ def on_phylogeny(
     elif unlisted:
         texts = dict.fromkeys(table.select_dtypes(exclude="number"), "") | dict.fromkeys(levels, UNLISTED)
         table = pd.concat([table, pd.DataFrame(texts | {"species": unlisted, "row": 0})])
-    warn(*ordered(findings.notes))
+    warn(*findings.notes)
     table, notes = table.reset_index(drop=True), [*records.notes, *findings.notes]
     return fill_bounds(replace(records, table=table, levels=levels, notes=tuple(notes), tree=tree))
 

@@ -26,7 +26,7 @@ def sex_imbalance(fit: Fit, auxiliary: AuxiliaryTraits | None, size: int) -> Flo
     design, table = fit.design, fit.observations.table
     if auxiliary is None or "sex" not in table:
         return np.zeros((size, len(design.traits)))
-    tree, recorded = design.hierarchy, design.row >= 0
+    tree, recorded = design.hierarchy, design.is_study
     sign = (
         table["sex"].map({sex.value: sex.sign / 2 for sex in Sex}).fillna(0).to_numpy()[design.row] * recorded
     )

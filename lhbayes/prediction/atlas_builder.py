@@ -16,7 +16,6 @@ from lhbayes.datasets.fishbase.taxa import former_labels, taxa_by_code
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.smoother import flat
 from lhbayes.model import run
-from lhbayes.models.design import STOCK_TRAITS
 from lhbayes.notes import InputError, Setting
 from lhbayes.phrases import listing
 from lhbayes.prediction.adjustments import age_beyond_record, sex_imbalance
@@ -67,7 +66,7 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
         text = f"An atlas holds total lengths, and this fit has {listing(sorted(other))}."
         raise InputError(text, "Fit it again with {}.", Setting("length", LengthType.TL))
     nodes, tree = fit.data["nodes"], design.hierarchy
-    size, n_stock_traits = nodes.sizes["node"], len(STOCK_TRAITS) * (fit.stocks is not None)
+    size, n_stock_traits = nodes.sizes["node"], len(design.traits) - design.n_studied
     if auxiliary_fits is None:
         auxiliary, diagnostics = _borrowed(tree, size), shipped_atlas().about.get("companion_diagnostics")
     else:

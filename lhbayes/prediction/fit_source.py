@@ -13,7 +13,7 @@ from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import age_cautions, stock_parameters
 from lhbayes.inference.smoother import Smoother, flat, thinned
-from lhbayes.models.design import EXACT_NOTE, STOCK_TRAITS, Design
+from lhbayes.models.design import EXACT_NOTE, Design
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import quote
 from lhbayes.prediction.atlas import shipped_atlas
@@ -70,7 +70,7 @@ class FitSource(Source):
         tree, diagnosis = self._design.hierarchy, fit.diagnose()
         self.traits, self.levels, self.counts = self._design.traits, tree.levels, self._design.counts
         self.names, self.level, self.parent = tree.names.tolist(), tree.level, tree.parent
-        self.n_stock_traits = len(STOCK_TRAITS) * (fit.stocks is not None)
+        self.n_stock_traits = len(self.traits) - self._design.n_studied
         self._indices = predictive_draws(
             fit, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
         )
@@ -86,7 +86,7 @@ class FitSource(Source):
         self.semelparous = semelparous_species(fit)
         self._last: tuple[int, Mixture] | None = None
         self._stocks = pd.DataFrame({"stock": []}) if fit.stocks is None else fit.stocks.stocks
-        self._stock_nodes = tree.leaf[self._design.row < 0].tolist()
+        self._stock_nodes = self._design.stock_nodes.tolist()
 
     def _draws(self, name: str) -> Floats:
         return flat(self._posterior, name)[self._indices]
@@ -163,7 +163,10 @@ class FitSource(Source):
                     "row with its name to the table, and fit again."
                 ) from None
             target = replace(super().find(same[0]), note=f"This fit lists {known.taxon} as {same[0]}.")
-        if (placement := self.names[self.lineage(target.node)[-1]][1:-1]).startswith("attached"):
+        tree = self._design.hierarchy
+        assert tree.phylogeny is not None and tree.tip is not None
+        if tree.phylogeny.attached[tip := tree.tip[self.lineage(target.node)[-1]]]:
+            placement = tree.phylogeny.placement[tip]
             return replace(
                 target, note=f"{target.note} {target.taxon} is not in the tree, and was {placement}.".strip()
             )
@@ -313,7 +316,7 @@ def disagreements(design: Design, means: Floats, covariance: Floats) -> Floats:
     Only logged traits are judged. ``covariance`` has draws of each level's covariance and the records' error.
     """
     tree, species = design.hierarchy, design.reported
-    seen = (design.row[:, None] >= 0) & ~np.isnan(design.values)
+    seen = design.is_study[:, None] & ~np.isnan(design.values)
     counts = tree.totals(seen)[species]
     typical = tree.totals(np.where(seen, design.values, 0))[species] / np.maximum(counts, 1)
     scatter = np.diag(covariance[:, tree.level[species[0]] + 1 :].sum(axis=1).mean(axis=0))

@@ -42,7 +42,9 @@ def compare(first: Fit | Validation, second: Fit | Validation) -> pd.DataFrame:
         )
     if len(pairs) < max(len(left), len(right)):
         text = f"The two predict {len(left):,} and {len(right):,} values. The {len(pairs):,} that they share"
-        warn(Note("other", f"{text} are compared."))
+        warn(
+            Note("partial-comparison", f"{text} are compared.", "Score both on the same records and traits.")
+        )
     in_sds = pairs[["error", "error_second"]].div(pairs["scale"], axis=0)
     pooled, rows = pairs.assign(trait="all", **in_sds), []
     for name, part in pd.concat([pairs, pooled]).groupby("trait", sort=False):

@@ -77,7 +77,7 @@ def leave_one_out(fit: Fit) -> Validation:
         remedy = "" if fit.extended else "Refit with `validate`."
         problem = Note("unreliable-loo", f"UNRELIABLE. {doubt}", remedy)
     if count or problem:
-        warn(problem or Note("high-pareto-k", doubt))
+        warn(problem or Note("high-pareto-k", doubt, "See which under `reliable`, in the predictions."))
     return Validation(
         table.assign(fold=0, pareto_k=pareto_k, reliable=reliable),
         pd.DataFrame({"fold": [0], "converged": fit.converged, "unreliable": count}),

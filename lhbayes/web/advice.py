@@ -6,6 +6,7 @@ from htmltools import TagChild, TagList, tags
 
 import lhbayes
 from lhbayes.advice.assumptions import ASSUMABLE
+from lhbayes.advice.exports import FORMATS
 from lhbayes.notes import InputError, Note, collected, ordered, warn
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.traits import Sex, point_label
@@ -14,13 +15,6 @@ from lhbayes.web.question import Question, read_number
 from lhbayes.web.search import Catalogue
 from lhbayes.web.traits import lineage_of
 
-# Each format's title, and the ending of its file's name.
-EXPORTS = {
-    "ss3": ("Stock Synthesis", "ss3.txt"),
-    "jabba": ("JABBA", "jabba.R"),
-    "spict": ("SPiCT", "spict.R"),
-    "openmse": ("openMSE", "openmse.csv"),
-}
 # Each form's title and the labels of its numbers.
 SELECTIVITIES = {
     "usual": ("Usual for this fish", ()),
@@ -140,23 +134,26 @@ def points_view(
 def export_view(
     question: Question, catalogue: Catalogue, assumptions: Assumptions, to: str, curve: str
 ) -> TagList:
-    shaped = to in ("jabba", "spict") and curve != "schaefer"
-    if (to, question.sex) == ("ss3", Sex.BOTH):
+    target = FORMATS[to]
+    shaped = target.has_curves and curve != "schaefer"
+    if target.females and question.sex == Sex.BOTH:
         question = replace(question, sex=Sex.FEMALE)
     with collected() as notes:
         prediction = assumptions.prediction(question, catalogue)
         text = lhbayes.export(prediction, to, **({"curve": curve, **assumptions.fishery()} if shaped else {}))
-    notes, (title, ending) = [*prediction.notes, *notes], EXPORTS[to]
+    notes += prediction.notes
     lines = [line for line in text.splitlines() if not line.startswith("# ")]
-    if to == "openmse":
+    if target.file_name.endswith(".csv"):
         lines[0] = lines[0].partition(',"draw of')[0] + ",draw"
         lines[_PREVIEW_LINES:] = [f"... and {len(lines) - _PREVIEW_LINES:,} more draws"]
     return TagList(
-        tags.h2(f"{prediction.taxon}, for {title}"),
+        tags.h2(f"{prediction.taxon}, for {target.title}"),
         hint(f"One stock of {prediction.subject}, from the {prediction.source}."),
         notices(note for note in notes if note.is_grave),
         tags.pre("\n".join(lines)),
-        tags.div(download(f"Download for {title}", prediction, ending, text), class_="actions"),
+        tags.div(
+            download(f"Download for {target.title}", prediction, target.file_name, text), class_="actions"
+        ),
         tags.h3("Before you use it"),
         notices(note for note in notes if not note.is_grave),
     )

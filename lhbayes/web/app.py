@@ -8,7 +8,7 @@ from pathlib import Path
 import uvicorn
 from shiny import App, Inputs, Outputs, Session
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.web.background import SEARCHER
 from lhbayes.web.fishes import serve_fishes
@@ -31,7 +31,7 @@ def create_app(*, local: bool = True) -> Guard:
 
     app = App(page(atlas), server, static_assets={"/static": Path(__file__).with_name("static")})
     app.sanitize_errors = True
-    app.sanitize_error_msg = "lhbayes met a fault of its own here. The terminal that runs it has the details."
+    app.sanitize_error_msg = "lhbayes met an internal error here. The terminal that runs it has the details."
     return Guard(app, local=local)
 
 
@@ -41,7 +41,10 @@ def listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         reason = str(error.strerror or error).partition(" (while")[0]
         raise InputError(
-            f"The explorer cannot listen on {host}, port {port}: {reason}. Choose another --port or --host."
+            f"The explorer cannot listen on {host}, port {port}: {reason}.",
+            "Choose another {} or {}.",
+            Setting("port"),
+            Setting("host"),
         ) from None
 
 

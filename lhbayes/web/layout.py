@@ -4,11 +4,12 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import ui
 
 from lhbayes import __version__
+from lhbayes.advice.exports import FORMATS
 from lhbayes.prediction.atlas import Atlas
 from lhbayes.shipped import shipped
 from lhbayes.tables.formats import MAX_BYTES
 from lhbayes.traits import CONVERTIBLE, LENGTH_TRAITS, TRAITS
-from lhbayes.web.advice import EXPORTS, SELECTIVITIES
+from lhbayes.web.advice import SELECTIVITIES
 from lhbayes.web.guard import UPLOAD_LIMIT
 from lhbayes.web.parts import FISH_FIELDS, TABLE_FIELDS, file_link, hint
 from lhbayes.web.question import MEASURABLE
@@ -139,9 +140,9 @@ def _fish_results(modelled: list[str]) -> TagChild:
     curves = {"schaefer": "Schaefer", "fox": "Fox", "pella": "Pella–Tomlinson"}
     export = TagList(
         _row(
-            ui.input_select("to", "Format", {name: title for name, (title, _) in EXPORTS.items()}),
+            ui.input_select("to", "Format", {name: each.title for name, each in FORMATS.items()}),
             ui.panel_conditional(
-                "input.to == 'jabba' || input.to == 'spict'",
+                " || ".join(f"input.to == '{name}'" for name, each in FORMATS.items() if each.has_curves),
                 ui.input_select("curve", "Production curve", curves),
             ),
         ),

@@ -8,7 +8,7 @@ import pytest
 from runs import RANKS
 
 from lhbayes.inference.compat import convergence_measures
-from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.diagnostics import monitored_draws
 from lhbayes.inference.evidence.studies import StudyEvidence
 from lhbayes.inference.predictive_checks import left_out_scores
 from lhbayes.models.design import make_design
@@ -56,7 +56,7 @@ def stuck(x, rng):
 def test_one_badly_mixed_imputed_value_fails_the_fit(tradeoff_fit, spoil, check):
     posterior = tradeoff_fit.posterior[["root", "imputed"]].isel(group=[3]).copy(deep=True)
     spoil(posterior["imputed"].to_numpy()[:, :, 0, 0], np.random.default_rng(0))
-    converged, found = findings(tradeoff_fit, convergence=convergence_measures(reviewed_draws(posterior)))
+    converged, found = findings(tradeoff_fit, convergence=convergence_measures(monitored_draws(posterior)))
     assert not converged
     assert found[check].status == "failed"
     assert f"imputed[{posterior['group'].item()}, k]" in found[check].finding

@@ -2,6 +2,7 @@
 
 import io
 import re
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,11 @@ from scipy import optimize
 
 import lhbayes
 from lhbayes import InputError, LhbayesWarning
+from lhbayes.population.mortality import HAMEL_COPE
 from lhbayes.prediction.adjustments import oldest_credible
 from lhbayes.prediction.atlas import shipped_atlas
+from lhbayes.settings.paths import read_arrows
+from lhbayes.shipped import shipped
 
 HAKE, ROUGHY, SANDBAR = "Merluccius merluccius", "Hoplostethus atlanticus", "Carcharhinus plumbeus"
 
@@ -191,3 +195,9 @@ def test_records_that_disagree_with_a_prediction_draw_a_warning(real_data):
         with pytest.warns(LhbayesWarning, match=f"records of {name} disagree .* k "):
             ratio = typical[name] / medians(name)["k"]
         assert not 0.7 < ratio < 1.4
+
+
+def test_the_atlas_is_fitted_with_the_product_of_m_and_age_that_everything_else_uses():
+    paths = tomllib.loads(shipped("models/atlas.toml").read_text(encoding="utf-8"))["paths"]
+    [intercept] = [arrow.value for arrow in read_arrows(paths) if arrow.cause == "1"]
+    assert np.exp(intercept) == pytest.approx(HAMEL_COPE, rel=1e-4)

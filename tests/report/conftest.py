@@ -9,7 +9,7 @@ from PIL import Image
 
 import lhbayes
 from lhbayes.inference.compat import convergence_measures
-from lhbayes.inference.diagnostics import reviewed_draws
+from lhbayes.inference.diagnostics import monitored_draws
 from lhbayes.inference.estimation import impute
 from lhbayes.models.graph import coordinates
 
@@ -79,7 +79,7 @@ def invented_posterior(spec, design, stages, model):
         statistics["energy"] = rng.normal(size=shape)
         groups["sample_stats"] = xr.Dataset({name: (dims, x) for name, x in statistics.items()})
         groups["posterior"] = impute(spec, design, stages, groups["posterior"])
-        groups["convergence"] = convergence_measures(reviewed_draws(groups["posterior"]))
+        groups["convergence"] = convergence_measures(monitored_draws(groups["posterior"]))
     data = xr.DataTree.from_dict(groups)
     data.attrs = {"seconds": "{}", "log_likelihood": -1.0, "n_parameters": 1, "aic": 4.0, "shortfall": 0.0}
     return spec, design, data

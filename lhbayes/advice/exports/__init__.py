@@ -1,22 +1,43 @@
 """A prediction as the text that assessment software reads."""
 
 import textwrap
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from lhbayes.advice.defaults import fill_traits
 from lhbayes.advice.exports.openmse import open_mse
 from lhbayes.advice.exports.production import CURVES, jabba, spict
 from lhbayes.advice.exports.ss3 import stock_synthesis
 from lhbayes.advice.stock_model import LengthWeight
+from lhbayes.display import to_csv
 from lhbayes.notes import InputError, Note, Setting, choose, ordered, warn
 from lhbayes.phrases import printable, spell
 from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge
 from lhbayes.prediction.prediction import Prediction, changed
 from lhbayes.traits import LengthType, Sex
 
-TARGETS = ("ss3", "jabba", "spict", "openmse")
+
+@dataclass(frozen=True)
+class Format:
+    """``write`` turns a prediction into lines of text or a table, and its notes. It also takes the curve and
+    the fishery if the format ``has_curves``. The command line and the explorer export ``females`` by default."""
+
+    title: str
+    file_name: str
+    write: Callable[..., tuple[list[str] | pd.DataFrame, list[Note]]]
+    has_curves: bool = False
+    females: bool = False
+
+
+FORMATS = {
+    "ss3": Format("Stock Synthesis", "ss3.txt", stock_synthesis, females=True),
+    "jabba": Format("JABBA", "jabba.R", jabba, has_curves=True),
+    "spict": Format("SPiCT", "spict.R", spict, has_curves=True),
+    "openmse": Format("openMSE", "openmse.csv", open_mse),
+}
 
 
 def export(
@@ -54,8 +75,8 @@ def export(
     --------
     >>> print(lhbayes.export(lhbayes.predict("Gadus morhua", sex="female"), "ss3"))
     """
-    to, curve = choose("format", to, TARGETS), choose("curve", curve, CURVES)
-    if curve != "schaefer" and to not in ("jabba", "spict"):
+    to, curve = choose("format", to, FORMATS), choose("curve", curve, CURVES)
+    if curve != "schaefer" and not FORMATS[to].has_curves:
         raise InputError(f"{to} has no production curve. Leave the curve out.")
     usual_weight = all(
         x in (None, usual) for x, usual in zip(length_weight or (), LENGTH_WEIGHT, strict=False)
@@ -77,17 +98,17 @@ def export(
         curve=(curve, "schaefer"), selectivity=(by_age, None), weight_a=(a, None), weight_b=(b, None)
     )
     about, command = _provenance(filled, to, choices)
-    if to == "openmse":
-        text, notes = open_mse(filled, printable(" ".join([*about, command])))
+    fishery = {"curve": curve, "selectivity": selectivity, "length_weight": length_weight}
+    content, notes = FORMATS[to].write(filled, **(fishery if FORMATS[to].has_curves else {}))
+    if isinstance(content, pd.DataFrame):
+        # R reads no comments in a CSV file, so the provenance heads a column of draw numbers.
+        marks = {} if filled.converged else {"NOT_CONVERGED": 1}
+        numbers = {printable(" ".join(["draw of", *about, command])): np.arange(1, len(content) + 1)}
+        text = to_csv(content.assign(**marks, **numbers))
     else:
-        if to == "ss3":
-            lines, notes = stock_synthesis(filled)
-        else:
-            writer = jabba if to == "jabba" else spict
-            lines, notes = writer(filled, curve, selectivity=selectivity, length_weight=length_weight)
         said = [note.worded() for note in ordered(notes)]
         head, body = ([line for words in part for line in _comment(words)] for part in (about, said))
-        text = "\n".join([*head, f"# {printable(command)}", *body, *lines, ""])
+        text = "\n".join([*head, f"# {printable(command)}", *body, *content, ""])
     warn(*notes)
     return text
 
@@ -100,14 +121,14 @@ def _provenance(prediction: Prediction, to: str, choices: tuple[Setting, ...]) -
         f"{prediction.subject}, from {prediction.source}, by {asked.versions}.",
         f"Sex: {'both, pooled' if pooled else prediction.sex.plural}. Lengths are {lengths}.",
     ]
-    if kind == LengthType.TL and asked.edition and to in ("ss3", "openmse"):
+    if kind == LengthType.TL and asked.edition and not FORMATS[to].has_curves:
         about[-1] += f" For a model in fork lengths, add {Setting('length', LengthType.FL).as_flag()}."
     for label, values in (("Given", asked.given), ("Assumed", asked.assumed)):
         about.append(f"{label}: {'; '.join(values.values()) or 'nothing'}.")
     if {"of", "formulas"} & {setting.name for setting in asked.settings}:
         return about, f"Exported in Python, from: {replace(asked, assumed={}).command('predict')}"
-    # Unless told otherwise, the command gives Stock Synthesis the females.
-    sex = [Setting("sex", Sex.BOTH)] if to == "ss3" and pooled else []
+
+    sex = [Setting("sex", Sex.BOTH)] if FORMATS[to].females and pooled else []
     return about, f"Command: {asked.command('export', *sex, Setting('to', to), *choices)}"
 
 

@@ -6,7 +6,6 @@ import pandas as pd
 from lhbayes.advice.defaults import below_linf, origin_notes
 from lhbayes.advice.priors import setup
 from lhbayes.advice.stock_model import usual_length_weight
-from lhbayes.display import to_csv
 from lhbayes.intervals import quantiles
 from lhbayes.notes import Note
 from lhbayes.population.schedules import age_at_length
@@ -22,8 +21,7 @@ _CPARS = {
 _MOST_GROWN = 0.999
 
 
-def open_mse(prediction: Prediction, about: str) -> tuple[str, list[Note]]:
-    """The CSV and its notes. R reads no comments in one, so ``about`` heads a column of draw numbers."""
+def open_mse(prediction: Prediction) -> tuple[pd.DataFrame, list[Note]]:
     table = prediction.draws()
     notes = [setup(f"These are draws for {prediction.subject}.")]
     notes += origin_notes(prediction, [name for name in dict.fromkeys(_CPARS.values()) if name in table])
@@ -44,11 +42,7 @@ def open_mse(prediction: Prediction, about: str) -> tuple[str, list[Note]]:
     )
     # Six digits would round the most extreme draws onto a bound.
     table["steepness"] = table["steepness"].clip(0.200001, 0.999999)
-    cpars = pd.DataFrame({column: table[name] for column, name in _CPARS.items() if name in table})
-    if not prediction.converged:
-        cpars["NOT_CONVERGED"] = 1
-    cpars[f"draw of {about}"] = np.arange(1, len(cpars) + 1)
-    return to_csv(cpars), notes
+    return pd.DataFrame({column: table[name] for column, name in _CPARS.items() if name in table}), notes
 
 
 def _set_maturity(table: pd.DataFrame, prediction: Prediction, notes: list[Note]) -> None:
