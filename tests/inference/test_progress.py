@@ -18,7 +18,7 @@ def test_a_listener_hears_every_stage_in_order_though_nothing_is_printed(capsys)
         with progress.waiting("Writing the report.", Stage.WRITING):
             pass
     progress.announce("Nobody is listening.", Stage.WRITING)
-    assert [stage for stage, _ in heard] == ["compiling", "sampling", "imputing", "reviewing", "writing"]
+    assert [stage for stage, _ in heard] == ["compiling", "sampling", "imputing", "diagnosing", "writing"]
     assert heard[1] == (Stage.SAMPLING, "Sampling 2 chains of 10 + 10 draws.")
 
 

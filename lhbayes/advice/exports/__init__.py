@@ -23,7 +23,8 @@ from lhbayes.traits import LengthType, Sex
 @dataclass(frozen=True)
 class Format:
     """``write`` turns a prediction into lines of text or a table, and its notes. It also takes the curve and
-    the fishery if the format ``has_curves``. The command line and the explorer export ``females`` by default."""
+    the fishery if the format ``has_curves``. ``females`` is the shells' default sex for it.
+    """
 
     title: str
     file_name: str
