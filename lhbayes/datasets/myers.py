@@ -9,7 +9,7 @@ from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
-from lhbayes.tables.kinds.series import arrange, judge_series
+from lhbayes.tables.kinds.series import arrange, check_series
 from lhbayes.tables.observations import RANKS, StockSeries
 
 # The workbook names species by common name, which gives these European stocks an American or a pooled one.
@@ -105,8 +105,8 @@ def load_myers(*, spawn_once: bool = False) -> StockSeries:
         "data-source",
         f"spawners per spawner of {listing(unconverted)} may be off by the factor of pounds to kilograms.",
     )
-    judge_series(stocks, series, findings)
-    findings.settle()
+    check_series(stocks, series, findings)
+    findings.raise_errors()
     return StockSeries(
         stocks, arrange(series, stocks), "myers", CATALOGUE["myers"].credit, notes=tuple(findings.notes)
     )

@@ -82,7 +82,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
         )
     if set(columns) & set(LENGTHS):
         findings.note("length-kept", "lengths are fork lengths.")
-    findings.settle()
+    findings.raise_errors()
     return Observations(
         table,
         ("species", "population"),

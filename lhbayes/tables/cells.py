@@ -82,14 +82,14 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def decimal_mark(cell: Cell, marks: set[str], separator: str) -> str | None:
-    """The mark that the evidence settles. Without any, a point, except among semicolons or beside a comma."""
+    """The one mark in evidence. Without any, a point, except among semicolons or beside a comma."""
     if not marks and separator != ";" and "," not in str(cell):
         return "."
     return next(iter(marks)) if len(marks) == 1 else None
 
 
 def parse_number(cell: Cell, decimal: str | None = None) -> float:
-    """A finite number, or NaN for a gap. ``decimal`` is the mark that settles a cell such as 1,234."""
+    """A finite number, or NaN for a gap. ``decimal`` is the mark that decides a cell such as 1,234."""
     if is_gap(cell):
         return math.nan
     options = {".": cell} if isinstance(cell, float) else readings(cell)

@@ -11,7 +11,7 @@ from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.grid import Table
-from lhbayes.tables.groups import settle_covariate
+from lhbayes.tables.groups import fill_covariate
 from lhbayes.tables.headers import resolve_traits
 from lhbayes.tables.kinds.studies import fill_bounds, keep_measured, read_records
 from lhbayes.tables.length_types import convert_lengths
@@ -41,15 +41,15 @@ def narrow(
             findings.error(f"there is no column {quote(name)}. {suggest(name, offered)}")
         elif (table[name].isna() | (table[name] == "")).any():
             findings.error("has blanks, so it cannot be a level or a covariate.", column=name)
-    findings.settle()
+    findings.raise_errors()
     for name in covariates:
-        table[name] = settle_covariate(table, name, levels, findings)
+        table[name] = fill_covariate(table, name, levels, findings)
     before = {trait.name: trait for trait in whole.traits}
     for trait in traits:
         if before.get(trait.name, trait) != trait:
             _change_unit(table, before[trait.name].unit, trait, findings)
     kept = keep_measured(table[["row", *before]], traits, findings, asked=True)
-    findings.settle()
+    findings.raise_errors()
     names = [*levels, *covariates, "source", "row", *(trait.name for trait in kept)]
     extras = [name for name in offered if name not in (*names, *whole.levels, *whole.covariates)]
     extras += [name for name in whole.evidence_names if name.rpartition("_")[0] in names]
@@ -94,7 +94,7 @@ def as_lower_bounds(observations: Observations, names: Sequence[str]) -> Observa
         bounds = table.get(f"{trait.name}_bound", pd.Series(0, table.index))
         table[f"{trait.name}_bound"] = bounds.mask(table[trait.name].notna() & (bounds == 0), 1)
         findings.note("bounds-read", f"every value of {trait.name} is read as a lower bound.")
-    findings.settle()
+    findings.raise_errors()
     notes = (*observations.notes, *findings.notes)
     return replace(observations, table=table, notes=notes) if names else observations
 
@@ -134,7 +134,7 @@ def combine(published: Observations, own: Table | Observations, choices: Choices
     for name in (*levels, *published.covariates):
         if name not in table:
             findings.error(f"there is no {name}, which {published.origin} has. Add that column.")
-    findings.settle()
+    findings.raise_errors()
     units = {trait.name: trait.unit for trait in own.traits}
     for trait in published.traits:
         if trait.name in units and trait not in own.traits:
@@ -147,8 +147,8 @@ def combine(published: Observations, own: Table | Observations, choices: Choices
     carried = list(dict.fromkeys([*published.table, "sex", *evidence]))
     joined = pd.concat([published.table, table.filter(carried)], ignore_index=True)
     for name in published.covariates:
-        joined[name] = settle_covariate(joined, name, levels, findings)
-    findings.settle()
+        joined[name] = fill_covariate(joined, name, levels, findings)
+    findings.raise_errors()
     for name in set(joined.select_dtypes(exclude="number")) - (set(table) & set(published.table)):
         joined[name] = joined[name].fillna("")
     warn(*findings.notes)

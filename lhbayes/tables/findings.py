@@ -53,7 +53,7 @@ class Findings:
     ) -> None:
         self.notes.append(Note(code, text, remedy, *settings).at(self.place(row, column)))
 
-    def settle(self, *others: "Findings") -> None:
+    def raise_errors(self, *others: "Findings") -> None:
         """Raise every error found so far, here and then in the ``others``, in the order of the rows."""
         notes = [
             note.at(each.place(row, column))
@@ -64,6 +64,8 @@ class Findings:
             notes[MAX_ERRORS_SHOWN:] = [Note("bad-input", f"... and {more:,} more errors.")]
         if notes:
             raise InputError.of(notes)
+
+    settle = raise_errors
 
 
 def name_rows(numbers: Iterable[int]) -> str:

@@ -2,27 +2,18 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from statistics import median_low
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from lhbayes.notes import InputError, Setting
 from lhbayes.phrases import listing, quote
-from lhbayes.tables.cells import (
-    Cell,
-    as_text,
-    decimal_mark,
-    decimal_marks,
-    is_gap,
-    parse_number,
-)
+from lhbayes.tables.cells import Cell, as_text
 from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.tables.formats import (
     MAX_COLUMNS,
@@ -37,6 +28,7 @@ from lhbayes.tables.formats import (
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Recogniser = Callable[[str], bool]
+RowTest = Callable[[Sequence[Cell]], bool]
 
 HEADER_WITHIN = 50
 _SUMMARY = re.compile(
@@ -44,40 +36,29 @@ _SUMMARY = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Grid:
     """Cells by column. ``rows`` numbers the records as a spreadsheet would, or from 1 in a DataFrame.
 
     ``totals`` and ``overlong`` give the first cell of each row that was set aside, because it sums up others
-    or has too many cells. The overlong rows are already among the faults.
+    or has too many cells. The overlong rows are already among the errors.
     """
 
     header: list[str]
     columns: list[list[Cell]]
     rows: list[int]
     findings: Findings
-    separator: str = ""
-    totals: dict[int, str] = field(default_factory=dict)
-    overlong: dict[int, str] = field(default_factory=dict)
+    separator: str
+    totals: dict[int, str]
+    overlong: dict[int, str]
 
-    def texts(self, column: int | None) -> list[str]:
-        return [""] * len(self.rows) if column is None else [as_text(cell) for cell in self.columns[column]]
-
-    def is_empty(self, column: int) -> bool:
-        return all(map(is_gap, self.columns[column]))
-
-
-def _never(row: Sequence[Cell]) -> bool:
-    return False
+    def keep(self, positions: Sequence[int]) -> None:
+        self.columns = [[cells[i] for i in positions] for cells in self.columns]
+        self.rows = [self.rows[i] for i in positions]
 
 
 def read_grid(
-    table: Table,
-    recognise: Recogniser,
-    *,
-    sheet: str | None = None,
-    label: str = "table",
-    is_record: Callable[[Sequence[Cell]], bool] = _never,
+    table: Table, recognise: Recogniser, is_record: RowTest, *, sheet: str | None, label: str
 ) -> Grid:
     """Read a file or a DataFrame. The header is the early row with most cells that ``recognise`` accepts.
 
@@ -186,7 +167,7 @@ def _assemble(
             overlong[number] = label
     body = {number: row for number, row in body.items() if number not in totals and number not in overlong}
     if not body:
-        findings.settle()
+        findings.raise_errors()
         raise InputError(f"{findings.origin}: no records, only rows that sum up others.")
     named = max((i + 1 for i, title in enumerate(header) if title), default=0)
     if short := [number for number, row in body.items() if len(row) < named]:
@@ -201,31 +182,3 @@ def _assemble(
 
 def _is_comment(row: Sequence[Cell]) -> bool:
     return as_text(row[0]).startswith(("#", "```")) and not any(row[1:])
-
-
-def read_numbers(grid: Grid, columns: Iterable[int]) -> dict[int, NDArray[np.float64]]:
-    """Columns of numbers, with NaN for gaps and for faults, which go to the grid's findings.
-
-    The decimal mark is the one that the column shows, else the one that these columns show together.
-    """
-    marks = {column: decimal_marks(grid.columns[column]) for column in columns}
-    shown = set().union(*marks.values())
-    if len(shown) > 1:
-        grid.findings.note(
-            "mixed-decimals",
-            "both decimal points and decimal commas are used.",
-            "Check that no cell lists two values.",
-        )
-    return {column: _read_column(grid, column, own, shown) for column, own in marks.items()}
-
-
-def _read_column(grid: Grid, column: int, own: set[str], shown: set[str]) -> NDArray[np.float64]:
-    values = np.full(len(grid.rows), np.nan)
-    for i, cell in enumerate(grid.columns[column]):
-        if cell == "":
-            continue
-        try:
-            values[i] = parse_number(cell, decimal_mark(cell, own or shown, grid.separator))
-        except InputError as error:
-            grid.findings.error(str(error), row=grid.rows[i], column=grid.header[column])
-    return values

@@ -6,16 +6,10 @@ import pandas as pd
 
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.aliases import ROLES
-from lhbayes.tables.cells import is_gap, is_number
-from lhbayes.tables.columns import Columns
+from lhbayes.tables.cells import is_number
+from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings
-from lhbayes.tables.grid import Grid, read_numbers
-from lhbayes.tables.names import (
-    NAME_ROLES,
-    note_lookalikes,
-    read_names,
-    read_species,
-)
+from lhbayes.tables.names import NAME_ROLES, note_lookalikes, read_names, read_species
 from lhbayes.tables.observations import RANKS
 from lhbayes.tables.roles import roles_of
 from lhbayes.tables.taxonomy import complete_taxonomy, join_published, taxonomic_levels, unite_synonyms
@@ -45,23 +39,24 @@ def read_groups(
     taxonomy: pd.DataFrame | None,
 ) -> tuple[pd.DataFrame, tuple[str, ...], tuple[str, ...]]:
     """Each row's ``row``, ``source``, levels and covariates, and then the names of those that there are."""
-    grid, findings = columns.grid, columns.findings
+    findings = columns.findings
     if levels == DEFAULT_LEVELS and not columns.filled("population"):
         levels = ("species",)
         findings.note("column-read", "no populations are named, so each species is one group.")
     if covariates is None:
         covariates = ("habitat",) if "habitat" not in levels and columns.filled("habitat") else ()
         for column in columns.of("habitat") if "habitat" not in (*levels, *covariates) else ():
-            findings.note("column-unused", "is empty, and was left out.", column=column.header)
-    ranks, frame = taxonomic_levels(levels), pd.DataFrame({"row": grid.rows})
-    frame["source"] = grid.texts(columns.take("source", "names the study"))
+            column.note("column-unused", "is empty, and was left out.")
+    ranks, frame = taxonomic_levels(levels), pd.DataFrame({"row": columns.grid.rows})
+    frame["source"] = columns.texts("source", "names the study")
     absent = []
     for name in (*levels, *covariates):
-        found = (
-            read_species(columns)
-            if name == "species"
-            else _read_column(columns, name, ranks, is_level=name in levels)
-        )
+        found: list | None = None
+        if name == "species":
+            found = read_species(columns)
+        elif column := columns.take(role_of(name), holds=name):
+            is_level, required = name in levels, name not in ranks[:-1]
+            found = read_names(column, name, required=required) if is_level else _read_covariate(column, name)
         if found is None and taxonomy is not None and levels[-2:] == ("species", name):
             findings.note(
                 "column-read", f"no column is headed {name}, so the records of each species are one {name}."
@@ -73,7 +68,7 @@ def read_groups(
             columns.lacks(name)
             absent.append(name)
     if set(absent) & {levels[-1], *covariates}:
-        findings.settle()
+        findings.raise_errors()
     if "species" in levels:
         frame = (
             unite_synonyms(frame, other, findings)
@@ -88,36 +83,27 @@ def read_groups(
         for names in frame.groupby("species", sort=False)["population"].unique():
             note_lookalikes(list(names), "population", findings)
     for name in covariates:
-        frame[name] = settle_covariate(frame, name, levels, findings)
+        frame[name] = fill_covariate(frame, name, levels, findings)
     return frame, levels, covariates
 
 
-def _read_column(columns: Columns, name: str, ranks: list[str], *, is_level: bool) -> list | None:
-    column = columns.take(role_of(name), holds=name)
-    if column is None:
-        return None
-    if not is_level:
-        return read_covariate(columns.grid, column, name)
-    return read_names(columns.grid, column, name, required=name not in ranks[:-1])
-
-
-def read_covariate(grid: Grid, column: int, name: str) -> list[float] | list[str | None]:
+def _read_covariate(column: Column, name: str) -> list[float] | list[str | None]:
     """Numbers if most of the cells are numbers, else categories."""
-    cells = [cell for cell in grid.columns[column] if not is_gap(cell)]
+    cells = [column.cells[i] for i in column.entries()]
     if sum(map(is_number, cells)) > len(cells) / 2:
-        return list(map(float, read_numbers(grid, [column])[column]))
-    texts = read_names(grid, column, name, required=False)
+        return column.numbers().tolist()
+    texts = read_names(column, name, required=False)
     return [(text.lower() if name == "habitat" else text) or None for text in texts]
 
 
-def settle_covariate(table: pd.DataFrame, name: str, levels: Sequence[str], findings: Findings) -> pd.Series:
+def fill_covariate(table: pd.DataFrame, name: str, levels: Sequence[str], findings: Findings) -> pd.Series:
     """The covariate with its blanks filled: one value in each lowest group, one habitat in each species."""
     if name == "habitat" and "species" in levels:
         levels = levels[: levels.index("species") + 1]
     keys = list(levels)
     groups = table.groupby(keys, sort=False)[name]
-    unsettled = table[(groups.transform("nunique") != 1) & (table[keys] != "").all(axis=1)]
-    for names, group in unsettled.groupby(keys, sort=False):
+    invalid = table[(groups.transform("nunique") != 1) & (table[keys] != "").all(axis=1)]
+    for names, group in invalid.groupby(keys, sort=False):
         who = " / ".join(names[-2:])
         cases = group.dropna(subset=name).drop_duplicates(name)
         if cases.empty:

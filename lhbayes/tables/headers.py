@@ -14,10 +14,9 @@ from lhbayes.tables.units import conversion, fits, is_length, is_unit
 from lhbayes.traits import TRAITS, Sex, Trait
 
 MAX_TRAITS = 24
-# "spread" is one that does not say which it is.
-SPREADS = ("se", "sd", "cv", "lower", "upper", "spread")
-QUALIFIERS = (*SPREADS, "n", "bound", "unit", "length_type", "sex")
-MALES_OR_METRES = 'this "m" could mean males. Write "male", or "(m)" for metres.'
+# The measures of uncertainty. "spread" is one that does not say which it is.
+UNCERTAINTIES = ("se", "sd", "cv", "lower", "upper", "spread")
+QUALIFIERS = (*UNCERTAINTIES, "n", "bound", "unit", "length_type", "sex")
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -64,7 +63,8 @@ class Heading:
     """``role`` is "trait", one of the ``QUALIFIERS``, or another that a reader asks for.
 
     A qualifier without a ``trait`` is for the whole row. ``base`` is that of a column of logarithms, and
-    ``problem`` is why the column cannot be read as it stands.
+    ``problem`` is why the column cannot be read as it stands. With ``ambiguous_m``, that is only a lone "m",
+    which a column for females would explain.
     """
 
     role: str
@@ -74,6 +74,13 @@ class Heading:
     sex: str = ""
     base: float = 0.0
     problem: str = ""
+    ambiguous_m: bool = False
+
+    def suits(self, unit: str) -> bool:
+        return self.is_percent(unit) or (self.trait is not None and fits(unit, self.trait))
+
+    def is_percent(self, unit: str) -> bool:
+        return self.role == "cv" and key(unit) in ("%", "percent")
 
 
 class Vocabulary:
@@ -127,32 +134,30 @@ class Vocabulary:
                 for trait in options or [
                     self.traits[each] for each in BY_UNIT.get(text, ()) if each in self.traits
                 ]:
-                    heading = self._qualify(_plain(trait, text), before, after, bracketed)
+                    heading = self._qualify(trait, text, before, after, bracketed)
                     if heading and (options or (heading.unit and not heading.problem)):
                         return heading
         return None
 
-    def _qualify(self, heading: Heading, before: str, after: str, bracketed: str) -> Heading | None:
+    def _qualify(self, trait: Trait, name: str, before: str, after: str, bracketed: str) -> Heading | None:
         """Without brackets, a word that is not understood means that this is not the trait: Tmax_Taylor."""
-        trait = heading.trait
-        assert trait is not None
-        heading, rest = _strip(heading, before)
+        heading, rest = _strip(_plain(trait, name), trait, before)
         if key(rest):
             return None
-        heading, unit = _strip(heading, after)
+        heading, unit = _strip(heading, trait, after)
         heading, unit = _sex_letter(heading, re.sub(r"^in[ _.]+(?=\w)", "", unit))
-        if not _suits(unit, heading):
+        if not heading.suits(unit):
             return None
         # A symbol may repeat the name, as in "Growth coefficient (K, per year)".
         parts = [part for part in re.split("[,;]", bracketed) if self.named(part) is not trait]
-        heading, stated = _strip(heading, ",".join(parts))
+        heading, stated = _strip(heading, trait, ",".join(parts))
         if not (stated == "m" and is_length(trait)):
             heading, stated = _sex_letter(heading, stated)
         heading = replace(heading, unit=f"{unit} {stated}".strip())
         try:
-            conversion("" if _suits(heading.unit, heading) else heading.unit, trait)
+            conversion("" if heading.suits(heading.unit) else heading.unit, trait)
         except InputError as error:
-            return replace(heading, problem=str(error))
+            return replace(heading, problem=str(error), ambiguous_m=False)
         return heading
 
 
@@ -165,15 +170,8 @@ def words_of(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", _CAMEL.sub(" ", header).casefold())
 
 
-def _suits(unit: str, heading: Heading) -> bool:
-    assert heading.trait is not None
-    return fits(unit, heading.trait) or (heading.role == "cv" and key(unit) in ("%", "percent"))
-
-
-def _strip(heading: Heading, text: str) -> tuple[Heading, str]:
+def _strip(heading: Heading, trait: Trait, text: str) -> tuple[Heading, str]:
     """The heading with what these words add to it, and the words that are left, which may be a unit."""
-    trait = heading.trait
-    assert trait is not None
     if fits(text.strip(" _.,;"), trait) and key(text):
         return heading, text.strip(" _.,;")
     if sex := _SEX.search(text):
@@ -185,20 +183,21 @@ def _strip(heading: Heading, text: str) -> tuple[Heading, str]:
     if is_length(trait):
         text, kind = split_length_type(text)
         heading = replace(heading, length_type=kind or heading.length_type)
-    if heading.role in SPREADS and _LOG.search(text):
+    if heading.role in UNCERTAINTIES and _LOG.search(text):
         text, heading = _LOG.sub(" ", text), replace(heading, role="spread")
     return heading, _FILLER.sub(" ", text).strip(" _.,;")
 
 
 def _sex_letter(heading: Heading, text: str) -> tuple[Heading, str]:
-    """F is females, unless it is Fahrenheit. M is in doubt until a column for females is seen."""
+    """F is females, unless it is Fahrenheit. M is ambiguous until a column for females is seen."""
     letter = re.fullmatch(r"([fm])(?:[ _.,;]+(\D.*))?|(.+?)[ _.,;]+([fm])", text, re.IGNORECASE)
-    if not letter or (text.casefold() != "m" and _suits(text, heading)):
+    if not letter or (text.casefold() != "m" and heading.suits(text)):
         return heading, text
     rest = letter[2] or letter[3] or ""
     if (letter[1] or letter[4]).casefold() == "f":
         return replace(heading, sex=Sex.FEMALE), rest
-    return replace(heading, sex=Sex.MALE, problem="" if rest else MALES_OR_METRES), rest
+    problem = "" if rest else 'this "m" could mean males. Write "male", or "(m)" for metres.'
+    return replace(heading, sex=Sex.MALE, problem=problem, ambiguous_m=not rest), rest
 
 
 def vague_role(header: str) -> str:

@@ -81,7 +81,7 @@ def convert_lengths(
     return factors
 
 
-def settle_length_types(
+def unify_lengths(
     lengths: pd.DataFrame, target: str | None, other: LoadNames, findings: Findings
 ) -> tuple[pd.Series, dict[str, LengthType]]:
     """The factors of ``convert_lengths``, and the kind that each trait then has, where that is known.

@@ -10,7 +10,6 @@ from lhbayes.phrases import listing, quote
 from lhbayes.tables.cells import key
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings, name_rows
-from lhbayes.tables.grid import Grid
 from lhbayes.tables.roles import BY_CELLS, share_of_fishes
 from lhbayes.taxa.fishes import listed_species
 
@@ -33,19 +32,16 @@ def unify_case(names: Sequence[str], *, latin: bool = False) -> list[str]:
     return [chosen[name.casefold()] for name in names]
 
 
-def read_names(grid: Grid, column: int | None, level: str, *, required: bool = True) -> list[str]:
-    names = grid.texts(column)
-    if column is None:
-        return names
-    for name, cell, row in zip(names, grid.columns[column], grid.rows, strict=True):
+def read_names(column: Column, level: str, *, required: bool = True) -> list[str]:
+    names = column.texts()
+    for i, (name, cell) in enumerate(zip(names, column.cells, strict=True)):
         if len(name) > MAX_NAME_LENGTH or not name.isprintable():
-            problem = f"{quote(name)} is not a name. Use at most {MAX_NAME_LENGTH} printable characters."
+            column.error(
+                f"{quote(name)} is not a name. Use at most {MAX_NAME_LENGTH} printable characters.", at=i
+            )
         elif required and not name:
             problem = f"{quote(cell)} marks a gap" if cell else "the cell is empty"
-            problem += f". Name the {level} in full, in every row."
-        else:
-            continue
-        grid.findings.error(problem, row=row, column=grid.header[column])
+            column.error(f"{problem}. Name the {level} in full, in every row.", at=i)
     return unify_case(names)
 
 
@@ -83,16 +79,16 @@ def choose_names(columns: Columns) -> tuple[Column, list[str]] | None:
     """The best column of names, and its names, each joined to its genus if it is only an epithet.
 
     One that the user has declared comes first, then one that holds scientific names of fishes, and then
-    the best header. A row in which a second header names another species is a fault.
+    the best header. A row in which a second header names another species is an error.
     """
-    grid, genus = columns.grid, columns.take("genus", "the genus")
+    genus = columns.take("genus", "the genus")
     candidates = columns.filled(*NAME_ROLES) or columns.of(*NAME_ROLES)
     if not candidates:
         return None
-    names = {column: grid.texts(column.index) for column in candidates}
+    names = {column: column.texts() for column in candidates}
     for column in candidates:
         if column.role == "species" and genus is not None:
-            names[column] = list(map(join_binomial, grid.texts(genus), names[column]))
+            names[column] = list(map(join_binomial, genus.texts(), names[column]))
 
     def merit(column: Column) -> tuple[bool, bool, bool, int]:
         latin = len(candidates) > 1 and share_of_fishes(names[column]) > 0.5
@@ -103,15 +99,9 @@ def choose_names(columns: Columns) -> tuple[Column, list[str]] | None:
     for other in others:
         other.use = f"not used: a second name, beside {quote(best.title)}"
         if merit(other) == merit(best) and names[other] != names[best]:
-            columns.refuse(other, f"means the same as {quote(best.title)}. Keep one.")
+            other.refuse(f"means the same as {quote(best.title)}. Keep one.")
         elif not best.declared:
-            _compare(
-                columns,
-                other,
-                names[other],
-                names[best],
-                rival=other.rank != BY_CELLS or best.rank == BY_CELLS,
-            )
+            _compare(other, names[other], names[best], rival=other.rank != BY_CELLS or best.rank == BY_CELLS)
     if others:
         second = " and ".join(quote(other.title) for other in others)
         columns.findings.note(
@@ -120,21 +110,17 @@ def choose_names(columns: Columns) -> tuple[Column, list[str]] | None:
     return best, [re.sub(r"^([A-Za-z]{3,})_([a-z]{3,})$", r"\1 \2", name) for name in names[best]]
 
 
-def _compare(columns: Columns, column: Column, second: list[str], first: list[str], *, rival: bool) -> None:
+def _compare(column: Column, second: list[str], first: list[str], *, rival: bool) -> None:
     """A column is a ``rival`` if its header has as good a claim. Any other may name a prey or an old name."""
     nodes = {name: listed_species(name) for name in {*first, *second}}
-    differing = [
-        (row, f"{quote(other)} is another species than {quote(name)}.")
-        for name, other, row in zip(first, second, columns.grid.rows, strict=True)
-        if None not in (nodes[name], nodes[other]) and nodes[name] != nodes[other]
-    ]
-    for row, reason in differing if rival else ():
-        columns.refuse(column, reason, "species", row)
-    if differing and not rival:
-        rows = name_rows(row for row, _ in differing)
-        columns.findings.note(
-            "column-unused", f"names another species in {rows}, and was not used.", column=column.title
-        )
+    pairs = [{nodes[name], nodes[other]} for name, other in zip(first, second, strict=True)]
+    differing = [i for i, pair in enumerate(pairs) if None not in pair and len(pair) > 1]
+    if rival:
+        for i in differing:
+            column.refuse(f"{quote(second[i])} is another species than {quote(first[i])}.", "species", at=i)
+    elif differing:
+        rows = name_rows(column.grid.rows[i] for i in differing)
+        column.note("column-unused", f"names another species in {rows}, and was not used.")
 
 
 def read_species(columns: Columns) -> list[str] | None:
@@ -142,5 +128,5 @@ def read_species(columns: Columns) -> list[str] | None:
     if (chosen := choose_names(columns)) is None:
         return None
     column, names = chosen
-    read_names(columns.grid, column.index, "species")
+    read_names(column, "species")
     return unify_case(names, latin=True)

@@ -1,27 +1,24 @@
 """Columns that qualify a trait's values: unit, kind of length, sex, precision and censoring."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lhbayes.notes import InputError
 from lhbayes.phrases import listing, quote
-from lhbayes.tables.cells import BOUND_SIGNS, Cell, as_text, is_number, key
-from lhbayes.tables.columns import Column, Columns
-from lhbayes.tables.headers import SPREADS
+from lhbayes.tables.cells import BOUND_SIGNS, Cell, is_number
+from lhbayes.tables.columns import Column, Columns, Floats
+from lhbayes.tables.headers import UNCERTAINTIES
 from lhbayes.tables.length_types import length_type_of, split_length_type
 from lhbayes.tables.sexes import sex_of
 from lhbayes.tables.units import conversion, could_be_per, fits, is_body_length, is_unit
 
-Floats = NDArray[np.float64]
-
 LARGEST_CV = 2.0
 _WIDTH_IN_SES = 2 * 1.959964
 _BOUNDED = re.compile(r"([<>]=?|[≤≥]) ?(.+)|(.*\d) ?\+")
-_BOUND_WORDS = BOUND_SIGNS | {"1": 1, "+1": 1, "-1": -1, "0": 0, "": 0}
-_USES = {
+_BOUND_WORDS = BOUND_SIGNS | {"1": 1, "+1": 1, "-1": -1, "0": 0}
+PRECISIONS = {
     "se": "the standard error",
     "sd": "the SD",
     "cv": "the CV",
@@ -29,148 +26,188 @@ _USES = {
     "upper": "the upper 95% limit",
     "n": "the sample size",
 }
-NUMERIC = tuple(_USES)
 
 
-def qualifiers(columns: Columns, column: Column, role: str) -> list[Column]:
-    """The columns of that role for this trait's column: its own first, then those for the whole row."""
-    own = column.heading
-    twins = [each.heading for each in columns.filled("trait") if each.heading.trait == own.trait]
-    # A spread is of one value, where a unit may well be that of several.
-    exact = role in (*SPREADS, "bound") and len(twins) > 1 and not columns.long
-    found = []
-    for other in columns.filled(role):
-        heading = other.heading
-        if heading.trait is None:
-            if not other.guessed and (columns.long or role not in (*SPREADS, "bound")):
-                found.append(other)
-        elif heading.trait == own.trait:
-            kinds = {twin.length_type for twin in twins if twin.sex == own.sex}
+class Qualifiers:
+    """What a table says about the values in one trait's ``column``, which stand ``at`` these positions."""
+
+    def __init__(self, columns: Columns, column: Column) -> None:
+        self.columns, self.column, self.trait = columns, column, column.trait
+        self.at = list(column.entries())
+
+    def of(self, role: str) -> list[Column]:
+        """The columns of that role that apply: the trait's own first, then those for the whole row."""
+        columns, own = self.columns, self.column.heading
+        twins = [each.heading for each in columns.filled("trait") if each.trait == self.trait]
+        kinds = {twin.length_type for twin in twins if twin.sex == own.sex}
+        # An uncertainty is of one value, where a unit may well be that of several.
+        of_one = role in (*UNCERTAINTIES, "bound") and not columns.long
+        exact = of_one and len(twins) > 1
+
+        def applies(other: Column) -> bool:
+            heading = other.heading
+            if heading.trait is None:
+                return not (other.guessed or of_one)
             same_sex = heading.sex == own.sex or not (heading.sex or exact)
             same_kind = heading.length_type == own.length_type or not (exact and len(kinds) > 1)
-            if same_sex and same_kind:
-                found.append(other)
-    return sorted(found, key=lambda other: (other.heading.trait is None, not other.heading.sex))
+            return heading.trait == self.trait and same_sex and same_kind
 
+        found = filter(applies, columns.filled(role))
+        return sorted(found, key=lambda other: (other.heading.trait is None, not other.heading.sex))
 
-def _mark(column: Column, use: str, trait: str) -> None:
-    """Add a trait to the column's use, as in "the unit of linf, lmax"."""
-    if not column.refused and trait not in column.qualifies:
-        column.qualifies.append(trait)
-        column.use = f"{use} {', '.join(column.qualifies)}"
+    def _mark(self, other: Column, use: str) -> None:
+        """Add the trait to that column's use, as in "the unit of linf, lmax"."""
+        if not other.refused and self.trait.name not in other.qualifies:
+            other.qualifies.append(self.trait.name)
+            other.use = f"{use} {', '.join(other.qualifies)}"
 
+    def units(self) -> tuple[Floats, Floats, dict[int, str]]:
+        """The factors and offsets that give the trait's unit, and any kinds of length beside the units."""
+        units, kinds = dict.fromkeys(self.at, self.column.heading.unit), {}
+        for other in self.of("unit"):
+            strict = self.columns.long or other.heading.trait is not None
+            for i, text in other.entries(self.at).items():
+                unit, kind = split_length_type(text)
+                if problem := self._unit_problem(unit, units[i], strict=strict):
+                    other.refuse(problem, at=i)
+                elif fits(unit, self.trait):
+                    units[i], kinds[i] = unit or units[i], kind if is_body_length(self.trait) else ""
+                    self._mark(other, "the unit of")
+            other.use = other.use or "the unit of nothing that is read"
+        stated = {unit: conversion(unit, self.trait) for unit in set(units.values())}
+        if unusual := listing(sorted(unit for unit, change in stated.items() if change != (1.0, 0.0))):
+            for i in (i for i, unit in units.items() if not unit):
+                self.column.error(f"has no unit, though other rows are in {unusual}. Give it one.", at=i)
+        factors, offsets = np.array([stated[unit] for unit in units.values()]).T
+        return factors, offsets, kinds
 
-def read_units(columns: Columns, column: Column, at: list[int]) -> tuple[Floats, Floats, list[str]]:
-    """For the rows ``at``: the factor and offset that give the trait's unit, and any kind of length."""
-    heading, grid = column.heading, columns.grid
-    trait = heading.trait
-    assert trait is not None
-    units, kinds = [heading.unit] * len(at), [""] * len(at)
-    for other in qualifiers(columns, column, "unit"):
-        texts = grid.texts(other.index)
-        strict = columns.long or other.heading.trait is not None
-        for j, i in enumerate(at):
-            if not texts[i]:
-                continue
-            unit, kind = split_length_type(texts[i])
-            if problem := _unit_problem(column, unit, units[j], strict=strict):
-                columns.refuse(other, problem, row=grid.rows[i])
-            elif fits(unit, trait):
-                units[j], kinds[j] = unit or units[j], kind if is_body_length(trait) else ""
-                _mark(other, "the unit of", trait.name)
-        other.use = other.use or "the unit of nothing that is read"
-    stated = {unit: conversion(unit, trait) for unit in set(units)}
-    if "" in stated and (unusual := [unit for unit, change in stated.items() if change != (1.0, 0.0)]):
-        for i in (i for i, unit in zip(at, units, strict=True) if not unit):
-            message = f"has no unit, though other rows are in {listing(sorted(unusual))}. Give it one."
-            grid.findings.error(message, row=grid.rows[i], column=column.title)
-    changes = np.array([stated[unit] for unit in units]).reshape(-1, 2)
-    return changes[:, 0], changes[:, 1], kinds
-
-
-def _unit_problem(column: Column, unit: str, earlier: str, *, strict: bool) -> str:
-    """A unit for the whole row may be that of another trait. Otherwise it must fit, and agree."""
-    trait = column.heading.trait
-    assert trait is not None
-    try:
-        change = conversion(unit, trait)
-    except InputError as error:
-        if strict:
-            return str(error)
-        if not is_unit(unit):
-            return f"{quote(unit)} is not a known unit."
-        if could_be_per(unit, trait) and not earlier:
-            return (
-                f"{quote(unit)} may mean that {trait.name} is not {trait.unit}. Put its unit in its header."
-            )
+    def _unit_problem(self, unit: str, earlier: str, *, strict: bool) -> str:
+        """A unit for the whole row may be that of another trait. Otherwise it must fit, and agree."""
+        trait = self.trait
+        try:
+            change = conversion(unit, trait)
+        except InputError as error:
+            if strict:
+                return str(error)
+            if not is_unit(unit):
+                return f"{quote(unit)} is not a known unit."
+            if could_be_per(unit, trait) and not earlier:
+                problem = f"{quote(unit)} may mean that {trait.name} is not {trait.unit}."
+                return f"{problem} Put its unit in its header."
+            return ""
+        if unit and earlier and not np.allclose(change, conversion(earlier, trait)):
+            return f"{quote(unit)} disagrees with {quote(earlier)} for {quote(self.column.title)}. Keep one."
         return ""
-    if unit and earlier and not np.allclose(change, conversion(earlier, trait)):
-        return f"{quote(unit)} disagrees with {quote(earlier)} for {quote(column.title)}. Keep one."
-    return ""
 
+    def length_types(self, from_units: dict[int, str]) -> list[str]:
+        """A header's own kind comes first, then that beside the unit, then that in a column of kinds."""
+        kinds = {i: self.column.heading.length_type or from_units.get(i, "") for i in self.at}
+        for i, kind in from_units.items():
+            if kind and kind != kinds[i]:
+                self.column.error(f"is {kinds[i]}, but its unit says {kind}. Keep one.", at=i)
+        for other in self.of("length_type"):
+            if not is_body_length(self.trait):
+                other.use = other.use or "the kind of lengths that are not read"
+                continue
+            self._mark(other, "the kind of length of")
+            must_agree = self._states_every_kind()
+            for i, text in other.entries(self.at).items():
+                if (said := length_type_of(text)) is None:
+                    other.refuse(f"{quote(text)} is not a kind of length. Write TL, FL, SL or WD.", at=i)
+                elif said and said != kinds[i] and (from_units.get(i) or must_agree):
+                    other.refuse(f"{quote(text)} disagrees with {kinds[i]}. Keep one.", at=i)
+                kinds[i] = kinds[i] or said or ""
+        return list(kinds.values())
 
-def read_length_types(columns: Columns, column: Column, at: list[int], from_units: list[str]) -> list[str]:
-    """A header's own kind comes first, then that beside the unit, then that in a column of kinds."""
-    heading, grid = column.heading, columns.grid
-    assert heading.trait is not None
-    kinds = [heading.length_type or kind for kind in from_units]
-    for j, kind in enumerate(from_units):
-        if kind and kind != kinds[j]:
-            message = f"is {kinds[j]}, but its unit says {kind}. Keep one."
-            grid.findings.error(message, row=grid.rows[at[j]], column=column.title)
-    for other in qualifiers(columns, column, "length_type"):
-        if not is_body_length(heading.trait):
-            other.use = other.use or "the kind of lengths that are not read"
-            continue
-        _mark(other, "the kind of length of", heading.trait.name)
-        texts, must_agree = grid.texts(other.index), _states_every_kind(columns, column)
-        for j, i in enumerate(at):
-            said, cell = length_type_of(texts[i]), quote(texts[i])
-            if said is None:
-                columns.refuse(
-                    other, f"{cell} is not a kind of length. Write TL, FL, SL or WD.", row=grid.rows[i]
+    def _states_every_kind(self) -> bool:
+        """Whether the headers leave a column of kinds nothing to add, so that it must agree with this one.
+
+        Where a trait is given in two kinds, that column may instead tell which was measured.
+        """
+        lengths = [each.heading for each in self.columns.filled("trait") if is_body_length(each.trait)]
+        kinds = {each.length_type for each in lengths if each.trait == self.trait}
+        alone = len(kinds) == 1 and all(each.length_type for each in lengths)
+        return bool(self.column.heading.length_type) and (self.columns.long or alone)
+
+    def sexes(self) -> list[str]:
+        """A header's own sex comes first, then the first column that gives one."""
+        said: dict[int, str] = {}
+        for other in self.of("sex"):
+            said = sexes_in(other, self.at) | said
+        return [self.column.heading.sex or said.get(i, "") for i in self.at]
+
+    def bounds(self) -> list[int]:
+        """The side on which each value is censored, by its own cell or else by a column of signs."""
+        bounds = {i: split_bound(self.column.cells[i])[1] for i in self.at}
+        for other in self.of("bound"):
+            self._mark(other, "the bounds of")
+            for i, text in other.entries(self.at).items():
+                if text not in _BOUND_WORDS:
+                    other.refuse(f"{quote(text)} is not a bound. Write > or <.", at=i)
+                bounds[i] = bounds[i] or _BOUND_WORDS.get(text, 0)
+        return list(bounds.values())
+
+    def precision(
+        self, numbers: dict[Column, Floats], values: Floats, factors: Floats
+    ) -> tuple[Floats, Floats]:
+        """The standard error of each value, in the trait's unit, and its sample size.
+
+        The first of these that a row has is used: SE; CV × value; SD / √n, or SD itself without n; the
+        width of a 95% interval / 3.92. Each is in the unit of its value, unless its header has one.
+        """
+        se, sd, cv, lower, upper, n = (self._gather(role, numbers, factors) for role in PRECISIONS)
+        n[n == 0] = np.nan
+        for i in np.compress(upper < lower, self.at):
+            self.column.error("its lower limit is above its upper one. Correct them.", at=i)
+        limits = self.of("lower"), self.of("upper")
+        for other in (limits[0] or limits[1]) if not all(limits) else ():
+            other.refuse("is one limit without the other, which gives no standard error.")
+        from_sd = sd / np.sqrt(np.nan_to_num(n, nan=1))
+        for spare in (cv * np.abs(values), from_sd, (upper - lower) / _WIDTH_IN_SES):
+            se = np.where(np.isnan(se), spare, se)
+        return se, n
+
+    def _gather(self, role: str, numbers: dict[Column, Floats], factors: Floats) -> Floats:
+        result, what = np.full(len(self.at), np.nan), PRECISIONS[role]
+        for other in self.of(role):
+            heading, found = other.heading, numbers[other][self.at]
+            self._mark(other, f"{what}, divided by √n where n is given, of" if role == "sd" else f"{what} of")
+            if heading.problem or (self.column.heading.base and role != "n"):
+                other.refuse(
+                    heading.problem or "is an uncertainty of logarithms.", f"{self.trait.name}_{role}"
                 )
-            elif said and said != kinds[j] and (from_units[j] or must_agree):
-                columns.refuse(other, f"{cell} disagrees with {kinds[j]}. Keep one.", row=grid.rows[i])
-            kinds[j] = kinds[j] or said or ""
-    return kinds
+                continue
+            if role == "cv":
+                signed = [str(other.cells[i]).endswith("%") for i in self.at]
+                found = found / (100 if heading.is_percent(heading.unit) else np.where(signed, 100, 1))
+                bad = (found < 0) | (found > LARGEST_CV)
+                rule = f'Give a fraction from 0 to {LARGEST_CV:g}, or head it "(%)".'
+            elif role == "n":
+                bad, rule = (found < 0) | (found % 1 > 0), "Give a whole number."
+            else:
+                bad, rule = (found < 0) & (role in ("se", "sd")), "It is never negative."
+                found = found * (self._own_factor(other) if heading.unit else factors)
+            for i in np.compress(bad, self.at):
+                other.refuse(f"{quote(other.cells[i])} cannot be {what}. {rule}", at=i)
+            result = np.where(np.isnan(result) & ~bad, found, result)
+        return result
+
+    def _own_factor(self, other: Column) -> float:
+        try:
+            return conversion(other.heading.unit, self.trait)[0]
+        except InputError as error:
+            other.refuse(str(error))
+            return np.nan
 
 
-def _states_every_kind(columns: Columns, column: Column) -> bool:
-    """Whether the headers leave a column of kinds nothing to add, so that it must agree with this one.
-
-    Where a trait is given in two kinds, that column may instead tell which was measured.
-    """
-    lengths = [
-        each.heading
-        for each in columns.filled("trait")
-        if each.heading.trait and is_body_length(each.heading.trait)
-    ]
-    kinds = {each.length_type for each in lengths if each.trait == column.heading.trait}
-    alone = len(kinds) == 1 and all(each.length_type for each in lengths)
-    return bool(column.heading.length_type) and (columns.long or alone)
-
-
-def read_sexes(columns: Columns, column: Column, at: list[int]) -> list[str]:
-    """A header's own sex comes first, then the first column that gives one."""
-    sexes: list[str | None] = [column.heading.sex or None] * len(at)
-    for other in qualifiers(columns, column, "sex"):
-        sexes = [
-            said if sex is None else sex
-            for sex, said in zip(sexes, sexes_in(columns, other, at), strict=True)
-        ]
-    return [sex or "" for sex in sexes]
-
-
-def sexes_in(columns: Columns, column: Column, at: Sequence[int]) -> list[str | None]:
-    """What a column of sexes says of these rows: "female", "male", "" for both, or None."""
-    column.use, texts = column.use or "the sex of each row", columns.grid.texts(column.index)
-    meanings = {text: sex_of(text) if text else None for text in set(texts)}
-    for i in at:
-        if texts[i] and meanings[texts[i]] is None:
-            reason = f"{quote(texts[i])} is not a sex. Write female, male or both."
-            columns.refuse(column, reason, row=columns.grid.rows[i])
-    return [meanings[texts[i]] for i in at]
+def sexes_in(column: Column, at: Iterable[int] | None = None) -> dict[int, str]:
+    """What a column of sexes says, where it says anything: "female", "male", or "" for both."""
+    column.use, texts = column.use or "the sex of each row", column.entries(at)
+    meanings = {text: sex for text in set(texts.values()) if (sex := sex_of(text)) is not None}
+    for i, text in texts.items():
+        if text not in meanings:
+            column.refuse(f"{quote(text)} is not a sex. Write female, male or both.", at=i)
+    return {i: meanings[text] for i, text in texts.items() if text in meanings}
 
 
 def split_bound(cell: Cell) -> tuple[Cell, int]:
@@ -178,96 +215,3 @@ def split_bound(cell: Cell) -> tuple[Cell, int]:
     if isinstance(cell, str) and (parts := _BOUNDED.fullmatch(cell)) and is_number(parts[2] or parts[3]):
         return (parts[2], BOUND_SIGNS[parts[1]]) if parts[1] else (parts[3], 1)
     return cell, 0
-
-
-def read_bounds(columns: Columns, column: Column, at: list[int], bounds: list[int]) -> list[int]:
-    """The ``bounds`` that the cells gave, and those that a column of signs adds."""
-    assert column.heading.trait is not None
-    for other in qualifiers(columns, column, "bound"):
-        _mark(other, "the bounds of", column.heading.trait.name)
-        for j, i in enumerate(at):
-            text = as_text(columns.grid.columns[other.index][i])
-            if text not in _BOUND_WORDS:
-                columns.refuse(
-                    other, f"{quote(text)} is not a bound. Write > or <.", row=columns.grid.rows[i]
-                )
-            bounds[j] = bounds[j] or _BOUND_WORDS.get(text, 0)
-    return bounds
-
-
-def read_precision(
-    columns: Columns,
-    column: Column,
-    at: list[int],
-    numbers: dict[int, Floats],
-    values: Floats,
-    factors: Floats,
-) -> tuple[Floats, Floats]:
-    """The standard error of each value, in the trait's unit, and its sample size.
-
-    The first of these that a row has is used: SE; CV × value; SD / √n, or SD itself without n; the
-    width of a 95% interval / 3.92. A spread is in the unit of its value, unless its header has one.
-    """
-    given = {role: _gather(columns, column, role, at, numbers, factors) for role in NUMERIC}
-    n = np.where(given["n"] == 0, np.nan, given["n"])
-    width = given["upper"] - given["lower"]
-    for j in np.flatnonzero(width < 0):
-        message = "its lower limit is above its upper one. Correct them."
-        columns.findings.error(message, row=columns.grid.rows[at[j]], column=column.title)
-    limits = [qualifiers(columns, column, role) for role in ("lower", "upper")]
-    for other in (limits[0] or limits[1]) if not all(limits) else ():
-        columns.refuse(other, "is one limit without the other, which gives no standard error.")
-    se = given["se"]
-    for spare in (
-        given["cv"] * np.abs(values),
-        given["sd"] / np.sqrt(np.nan_to_num(n, nan=1)),
-        width / _WIDTH_IN_SES,
-    ):
-        se = np.where(np.isnan(se), spare, se)
-    return se, n
-
-
-def _gather(
-    columns: Columns, column: Column, role: str, at: list[int], numbers: dict[int, Floats], factors: Floats
-) -> Floats:
-    trait, result = column.heading.trait, np.full(len(at), np.nan)
-    assert trait is not None
-    for other in qualifiers(columns, column, role):
-        heading, found = other.heading, numbers[other.index][at]
-        _mark(
-            other,
-            "the SD, divided by √n where n is given, of" if role == "sd" else f"{_USES[role]} of",
-            trait.name,
-        )
-        if heading.problem or (column.heading.base and role != "n"):
-            columns.refuse(other, heading.problem or "is a spread of logarithms.", f"{trait.name}_{role}")
-            continue
-        if role == "cv":
-            found = found / (100 if key(heading.unit) in ("%", "percent") else 1)
-            bad, rule = (
-                (found < 0) | (found > LARGEST_CV),
-                f'Give a fraction from 0 to {LARGEST_CV:g}, or head it "(%)".',
-            )
-        elif role == "n":
-            bad, rule = (found < 0) | (found % 1 > 0), "Give a whole number."
-        else:
-            bad, rule = (found < 0) & (role in ("se", "sd")), "A spread is not negative."
-            found = found * (_own_factor(columns, other, column) if heading.unit else factors)
-        for i in np.array(at, dtype=int)[bad]:
-            cell = quote(columns.grid.columns[other.index][i])
-            columns.refuse(
-                other,
-                f"{cell} cannot be {_USES[role]}. {rule}",
-                row=columns.grid.rows[i],
-            )
-        result = np.where(np.isnan(result) & ~bad, found, result)
-    return result
-
-
-def _own_factor(columns: Columns, spread: Column, column: Column) -> float:
-    assert column.heading.trait is not None
-    try:
-        return conversion(spread.heading.unit, column.heading.trait)[0]
-    except InputError as error:
-        columns.refuse(spread, str(error))
-        return np.nan

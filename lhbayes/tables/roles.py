@@ -5,23 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import fmean
 
 from lhbayes.phrases import listing, quote, suggest
 from lhbayes.tables import layouts
 from lhbayes.tables.aliases import DIALECTS, FALLBACKS, ROLES, THERMAL
-from lhbayes.tables.cells import (
-    BOUND_SIGNS,
-    Cell,
-    as_text,
-    distinct,
-    is_serial,
-    key,
-    mostly_numbers,
-)
+from lhbayes.tables.cells import BOUND_SIGNS, Cell, as_text, distinct, is_serial, key, mostly_numbers
 from lhbayes.tables.choices import Choices, read_meanings
 from lhbayes.tables.columns import Column, Columns
-from lhbayes.tables.grid import Grid, Table, read_grid
-from lhbayes.tables.headers import MALES_OR_METRES, QUALIFIERS, SPREADS, Heading, Vocabulary, vague_role
+from lhbayes.tables.grid import Grid, RowTest, Table, read_grid
+from lhbayes.tables.headers import QUALIFIERS, UNCERTAINTIES, Heading, Vocabulary, vague_role
 from lhbayes.tables.length_types import length_type_of, split_length_type
 from lhbayes.tables.sexes import sex_of
 from lhbayes.tables.units import fits, is_unit
@@ -49,7 +42,7 @@ class Layout:
     roles: Mapping[str, Sequence[str]]
     vocabulary: Vocabulary
     label: str = "table"
-    is_record: Callable[[Sequence[Cell]], bool] = lambda row: False
+    is_record: RowTest = lambda row: False
     merged: bool = False
     skips_totals: bool = False
     simplify: Callable[[str], str] = str
@@ -63,6 +56,12 @@ class Layout:
             for role, headers in reversed(everything.items())
             for rank, header in reversed(list(enumerate(headers)))
         }
+
+    def spellings(self) -> dict[str, str]:
+        """The usual name of each trait and role, by every header that it goes under."""
+        traits = {alias: trait.name for alias, trait in self.vocabulary.by_key.items()}
+        roles = {alias: role for alias, (role, _) in self.ranked.items() if role in self.roles}
+        return traits | {alias: role.removeprefix("level ") for alias, role in roles.items()}
 
     def read(self, header: str) -> tuple[Heading, int]:
         """Brackets after the name of a role only describe it."""
@@ -85,31 +84,23 @@ def open_table(table: Table, layout: Layout, choices: Choices, *, strict: bool =
     def recognise(cell: str) -> bool:
         # A record may well hold "N", "SE" or "low", so those words alone do not mark the header.
         heading = layout.read(cell)[0]
-        return key(cell) in named or bool(heading.trait or heading.role not in ("", "n", *SPREADS))
+        return key(cell) in named or bool(heading.trait or heading.role not in ("", "n", *UNCERTAINTIES))
 
-    grid = read_grid(table, recognise, sheet=choices.sheet, label=layout.label, is_record=layout.is_record)
+    grid = read_grid(table, recognise, layout.is_record, sheet=choices.sheet, label=layout.label)
     for row, label in grid.totals.items():
-        if not layout.skips_totals:
-            grid.findings.error(
-                f"{quote(label)} sums up other rows, and is not a record. Remove the row.", row=row
-            )
+        total = f"{quote(label)} sums up other rows"
+        if layout.skips_totals:
+            grid.findings.note("rows-skipped", f"{total}, and was skipped.", row=row)
         else:
-            grid.findings.note(
-                "rows-skipped", f"{quote(label)} sums up other rows, and was skipped.", row=row
-            )
-    grid = layouts.lift_units(grid)
-    known = {alias: trait.name for alias, trait in layout.vocabulary.by_key.items()}
-    known |= {
-        alias: role.removeprefix("level ")
-        for alias, (role, _) in layout.ranked.items()
-        if role in layout.roles
-    }
-    columns = Columns(grid, _head(grid, range(len(grid.header)), layout, meanings), known)
+            grid.findings.error(f"{total}, and is not a record. Remove the row.", row=row)
+    layouts.lift_units(grid)
+
+    columns = Columns(grid, _head(grid, 0, layout, meanings), layout.spellings())
     if columns.of("label") and columns.of("value"):
-        _spread_out(columns, layout, meanings)
+        _read_long(columns, layout, meanings)
     if strict:
         check_named(meanings, columns)
-    _settle_doubts(columns, layout)
+    _resolve_ambiguities(columns, layout)
     _consult_cells(columns)
     if not columns.long:
         _attach_to_neighbours(columns)
@@ -132,12 +123,12 @@ def _names(name: str, header: str, index: int) -> bool:
     return (bool(header) and key(name) == key(header)) or name == str(index + 1)
 
 
-def _head(grid: Grid, indices: Iterable[int], layout: Layout, meanings: dict[str, str]) -> list[Column]:
+def _head(grid: Grid, start: int, layout: Layout, meanings: dict[str, str]) -> list[Column]:
+    """The columns from ``start`` on, with the meaning that the user, a dialect or the header gives each."""
     present = set(map(key, grid.header))
     dialects = [dialect for dialect in DIALECTS if dialect.signature <= present]
     items = []
-    for index in indices:
-        header = grid.header[index]
+    for index, header in enumerate(grid.header[start:], start):
         # "K" and "k" may be two columns, so a name that is written exactly means that one alone.
         said = [
             meaning
@@ -147,78 +138,63 @@ def _head(grid: Grid, indices: Iterable[int], layout: Layout, meanings: dict[str
         implied = [dialect for dialect in dialects if header in dialect.meanings]
         meaning = said[0] if said else implied[0].meanings[header] if implied else header
         heading, rank = layout.read(meaning)
-        column = Column(index, header, meaning, heading, -1 if said else rank, declared=bool(said))
+        column = Column(grid, index, header, meaning, heading, -1 if said else rank, declared=bool(said))
         if meaning.casefold() in _SKIP and (said or implied):
             column.heading = Heading("skip")
             column.use = "skipped" if said else f"skipped: it is something else in {implied[0].name}"
             if not said:
-                grid.findings.note("column-unused", f"was {column.use}.", column=header)
+                column.note("column-unused", f"was {column.use}.")
         elif said and not heading.role:
-            options = [
-                *(role.removeprefix("level ") for role in layout.roles),
-                "skip",
-                *layout.vocabulary.traits,
-            ]
-            grid.findings.error(
-                f"{quote(meaning)} is not a meaning. {suggest(meaning, [*options, *QUALIFIERS])}",
-                column=column.title,
-            )
+            roles = [role.removeprefix("level ") for role in layout.roles]
+            options = [*roles, "skip", *layout.vocabulary.traits, *QUALIFIERS]
+            column.error(f"{quote(meaning)} is not a meaning. {suggest(meaning, options)}")
         items.append(column)
     return items
 
 
-def _spread_out(columns: Columns, layout: Layout, meanings: dict[str, str]) -> None:
+def _read_long(columns: Columns, layout: Layout, meanings: dict[str, str]) -> None:
     """A long table's labels become columns, and are then read as any header is."""
-    labels, values = columns.take("label", "names the trait of each row"), columns.take("value", "the values")
-    assert labels is not None
-    assert values is not None
-    named, width = set(map(key, meanings)), len(columns.items)
-    grid = layouts.spread_out(
-        columns.grid, labels, values, lambda label: key(label) in named or bool(layout.read(label)[0].role)
-    )
-    added = _head(grid, range(width, len(grid.header)), layout, meanings)
+    grid, named = columns.grid, set(map(key, meanings))
+    labels = columns.require("label", "names the trait of each row")
+    values = columns.require("value", "the values")
+    layouts.widen(labels, values, lambda label: key(label) in named or bool(layout.read(label)[0].role))
+    added = _head(grid, len(columns.items), layout, meanings)
     qualifying = ("label", "value", "skip", "", *(role for role in QUALIFIERS if role != "sex"))
-    same = layouts.identities(grid, [each.index for each in columns.items if each.role not in qualifying])
+    same = layouts.identities(grid, [each for each in columns.items if each.role not in qualifying])
     if layout.merged:
         for unit in columns.filled("unit"):
             unit.use = "the unit of each value"
             for column in added:
-                _lift_unit(grid, column, unit, layout)
-        grid = layouts.merge_rows(grid, same, [column.index for column in added])
+                _lift_unit(column, unit, layout)
+        layouts.merge_rows(grid, same, added)
     else:
-        headings = {each.index: each.heading for each in added if each.role in ("trait", *QUALIFIERS)}
-        layouts.move_qualifiers(grid, headings, same)
-        columns.long, columns.same = True, same
-    columns.grid = grid
+        traits = [each for each in added if each.role == "trait"]
+        layouts.move_qualifiers(traits, [each for each in added if each.role in QUALIFIERS], same)
+        columns.long = True
     columns.items += added
 
 
-def _lift_unit(grid: Grid, column: Column, unit: Column, layout: Layout) -> None:
+def _lift_unit(column: Column, unit: Column, layout: Layout) -> None:
     """Before rows are merged, a trait's unit moves into its header. Other quantities keep their units."""
-    pairs = zip(grid.texts(unit.index), grid.texts(column.index), strict=True)
-    units = sorted({text for text, cell in pairs if text and cell})
+    units = sorted(set(unit.entries(column.entries()).values()))
+    several = f"is in {listing(map(quote, units))}"
     if len(units) > 1 and column.role == "trait":
-        grid.findings.error(f"is in {listing(map(quote, units))}. Use one unit.", column=column.header)
+        column.error(f"{several}. Use one unit.")
     elif len(units) > 1:
-        grid.findings.note(
-            "mixed-units",
-            f"is in {listing(map(quote, units))}, which are not converted.",
-            "Keep each stock to one.",
-            column=column.header,
-        )
+        column.note("mixed-units", f"{several}, which are not converted.", "Keep each stock to one.")
     elif units and column.role == "trait" and not column.heading.unit:
         column.heading = layout.read(f"{column.meaning} ({units[0]})")[0]
 
 
-def _settle_doubts(columns: Columns, layout: Layout) -> None:
+def _resolve_ambiguities(columns: Columns, layout: Layout) -> None:
     """Headers whose meaning depends on the others."""
     thermal = [column.header for column in columns.items if key(column.header.partition("(")[0]) in THERMAL]
     with_females = {each.heading.trait for each in columns.items if each.heading.sex == Sex.FEMALE}
     held = {each.heading.trait for each in columns.filled("trait") if not each.heading.base}
     for column in columns.items:
         heading, bare = column.heading, key(column.header.partition("(")[0])
-        if heading.trait in with_females and heading.problem == MALES_OR_METRES:
-            column.heading = replace(heading, problem="")
+        if heading.trait in with_females and heading.ambiguous_m:
+            column.heading = replace(heading, problem="", ambiguous_m=False)
         elif column.declared:
             continue
         elif heading.trait in with_females and heading.unit == "m" and not heading.sex:
@@ -233,32 +209,31 @@ def _settle_doubts(columns: Columns, layout: Layout) -> None:
             problem = f"is ambiguous: beside {quote(thermal[0])} it could be a temperature, and not an age."
             column.heading = replace(heading, problem=problem)
         elif column.header == "CVLinf":
-            problem = "is ambiguous: in LBSPR it is the spread among fish, and not the error of Linf."
+            problem = "is ambiguous: in LBSPR it is the variation among fish, and not the error of Linf."
             column.heading = replace(heading, problem=problem)
 
 
 def _consult_cells(columns: Columns) -> None:
     """Cells can give a role to a column that has none, and take it from a header as vague as "Type"."""
     for column in columns.items:
-        if column.declared or column.use or columns.grid.is_empty(column.index):
+        if column.declared or column.use or column.is_empty:
             continue
-        cells = columns.grid.columns[column.index]
         if not column.role and (role := vague_role(column.header)):
             column.heading, column.guessed = Heading(role), True
-        column.heading = _bear_out(column, cells)
+        column.heading = _checked_heading(column)
         if not column.role or (column.guessed and column.role == "sex"):
-            found, sure = role_by_contents(cells)
+            found, sure = _role_by_contents(column.cells)
             column.heading = Heading(found or column.role)
             column.guessed, column.rank = not (sure or (found == "sex" and column.guessed)), BY_CELLS
 
 
-def _bear_out(column: Column, cells: Sequence[Cell]) -> Heading:
+def _checked_heading(column: Column) -> Heading:
     """The heading as far as the cells agree with it."""
-    heading = column.heading
-    if heading.role in SPREADS and heading.trait and any("±" in text[1:] for text in distinct(cells)):
-        problem = "has a value and its spread in each cell. Give each a column of its own."
+    heading, cells = column.heading, column.cells
+    if heading.role in UNCERTAINTIES and heading.trait and any("±" in text[1:] for text in distinct(cells)):
+        problem = "has a value and its uncertainty in each cell. Give each a column of its own."
         return replace(heading, role="trait", problem=problem)
-    if heading.role in (*SPREADS, "n") and heading.trait is None:
+    if heading.role in (*UNCERTAINTIES, "n") and heading.trait is None:
         serial = key(column.header) != "n" and is_serial(cells)
         return heading if mostly_numbers(cells) and not serial else _UNKNOWN
     if heading.role == "length_type":
@@ -280,29 +255,23 @@ def _attach_to_neighbours(columns: Columns) -> None:
             owner = column
         elif column in stems and owner and column.role != "sex":
             repeated = copies[stems[column]] > 1
-            if owner.role == "trait" and (repeated or (lone and column.role in (*SPREADS, "bound"))):
+            if owner.role == "trait" and (repeated or (lone and column.role in (*UNCERTAINTIES, "bound"))):
+                own = owner.heading
                 column.heading = replace(
-                    column.heading,
-                    trait=owner.heading.trait,
-                    sex=owner.heading.sex,
-                    length_type=owner.heading.length_type,
+                    column.heading, trait=own.trait, sex=own.sex, length_type=own.length_type
                 )
-            elif (
-                repeated and owner.role in ("", "skip") and mostly_numbers(columns.grid.columns[owner.index])
-            ):
+            elif repeated and owner.role in ("", "skip") and mostly_numbers(owner.cells):
                 column.heading = _UNKNOWN
 
 
 def share_of_fishes(names: Sequence[str]) -> float:
     """The share of cells that are scientific names of species in the atlas, judged on up to 200."""
     sample = names[:: len(names) // 200 + 1]
-    return sum(bool(_BINOMIAL.fullmatch(name)) and listed_species(name) is not None for name in sample) / len(
-        sample
-    )
+    return fmean(bool(_BINOMIAL.fullmatch(name)) and listed_species(name) is not None for name in sample)
 
 
-def role_by_contents(cells: Sequence[Cell]) -> tuple[str, bool]:
-    """The role that these cells suggest or "", and whether they leave no doubt.
+def _role_by_contents(cells: Sequence[Cell]) -> tuple[str, bool]:
+    """The role that these cells suggest or "", and whether it is certain.
 
     M and F may be marine and freshwater, FL may be Florida, and "mm" may be the unit of a mesh.
     """

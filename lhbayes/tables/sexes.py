@@ -50,7 +50,7 @@ def choose_sex(
     left_out = (sexes == unwanted) & ~only_males
     if left_out.all():
         findings.error(f"all its {what} are of {unwanted}s, so none is left for {wanted}s.")
-        findings.settle()
+        findings.raise_errors()
     text = (
         f"the results are for {wanted}s. Used are {(sexes == wanted).sum():,} {what} of {wanted}s and "
         f"{(~females & ~males).sum():,} of both sexes together. "
@@ -67,7 +67,7 @@ def choose_sex(
     return ~left_out, wanted
 
 
-def settle_sexes(
+def select_values(
     found: pd.DataFrame, choice: str | None, findings: Findings, *, by_sex: bool
 ) -> tuple[pd.DataFrame, Sex]:
     """The values that are kept, and whose they are. ``by_sex`` means that sex is a level or a covariate."""

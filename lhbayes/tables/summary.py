@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lhbayes.tables.columns import EMPTY, Column
+from lhbayes.tables.columns import Column
 from lhbayes.tables.headers import QUALIFIERS
 from lhbayes.tables.observations import Observations
 
@@ -24,11 +24,9 @@ def describe(observations: Observations, columns: Sequence[Column]) -> pd.DataFr
     counts = table.groupby(levels)[observations.trait_names].count()
     for trait in observations.traits:
         values = table[trait.name]
-        rows.append(
-            {"name": trait.name, "role": "trait", "unit": trait.unit, "n": values.count()}
-            | {"gaps": (counts[trait.name] == 0).sum()}
-            | {"min": values.min(), "median": values.median(), "max": values.max()}
-        )
+        gaps = (counts[trait.name] == 0).sum()
+        figures = {"n": values.count(), "min": values.min(), "median": values.median(), "max": values.max()}
+        rows.append({"name": trait.name, "role": "trait", "unit": trait.unit, "gaps": gaps, **figures})
     rest = list(columns)
     for row in rows:
         own = [column for column in rest if column.holds == row["name"]]
@@ -37,15 +35,10 @@ def describe(observations: Observations, columns: Sequence[Column]) -> pd.DataFr
             "column": "; ".join(each.title for each in own),
             "meaning": "; ".join(each.use for each in own),
         }
-    rows += [
-        {
-            "role": column.role if column.role in QUALIFIERS else "other",
-            "column": column.title,
-            "meaning": column.use,
-        }
-        for column in rest
-        if column.header or column.use != EMPTY
-    ]
+    for column in rest:
+        if column.header or column.declared or not column.is_empty:
+            role = column.role if column.role in QUALIFIERS else "other"
+            rows.append({"role": role, "column": column.title, "meaning": column.use})
     order = ["name", "role", "column", "unit", "n", "gaps", "min", "median", "max", "meaning"]
     summary = pd.DataFrame(rows, columns=order).fillna({"name": "", "unit": ""})
     summary.loc[summary["name"] != "", "gaps"] = summary["gaps"].fillna(0)

@@ -1,28 +1,16 @@
 """Every value of a table, in its trait's unit, with all that the table says about it."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from lhbayes.phrases import listing, quote
-from lhbayes.tables.cells import Cell, as_text, is_gap, readings
-from lhbayes.tables.columns import Column, Columns
+from lhbayes.tables.cells import Cell, readings
+from lhbayes.tables.columns import Column, Columns, Floats, read_numbers
 from lhbayes.tables.findings import Findings, name_rows
-from lhbayes.tables.grid import read_numbers
-from lhbayes.tables.qualifiers import (
-    NUMERIC,
-    Floats,
-    qualifiers,
-    read_bounds,
-    read_length_types,
-    read_precision,
-    read_sexes,
-    read_units,
-    split_bound,
-)
+from lhbayes.tables.qualifiers import PRECISIONS, Qualifiers, split_bound
 from lhbayes.traits import LENGTH_TRAITS, LengthType, Trait
 
 _FIELDS = ("at", "trait", "value", "se", "n", "bound", "length_type", "sex", "column")
@@ -34,115 +22,84 @@ LONGEST_SEASON = 11.5
 class Values:
     """``table`` has a row for each value. ``at`` is its position in the grid, and ``column`` its header.
 
-    ``traits`` are those that have a column, even an empty one. The ``faulty`` have lost values to faults.
+    ``traits`` are those that have a column, even an empty one. The ``invalid`` have lost values to errors.
     """
 
     table: pd.DataFrame
     traits: list[str]
-    faulty: set[str]
+    invalid: set[str]
 
 
 def read_values(columns: Columns, wanted: Collection[str]) -> Values:
-    """The values of the wanted traits. A cell with a fault goes to the findings instead."""
-    found = [each for each in columns.of("trait") if each.heading.trait and each.heading.trait.name in wanted]
-    faulty = {_name(column) for column in found if not _is_sound(columns, column, found)}
-    sound = [column for column in found if not column.refused and not columns.grid.is_empty(column.index)]
-    cells, bounds = list(columns.grid.columns), {}
-    for column in sound:
-        pairs = list(map(split_bound, cells[column.index]))
-        cells[column.index], bounds[column] = [cell for cell, _ in pairs], [bound for _, bound in pairs]
-    beside = {other for column in sound for role in NUMERIC for other in qualifiers(columns, column, role)}
-    percentages = {
-        other.index: _drop_percent_signs(cells, other.index) for other in beside if other.role == "cv"
-    }
-    numbers = read_numbers(
-        replace(columns.grid, columns=cells), sorted(each.index for each in {*sound, *beside})
-    )
-    for index, signs in percentages.items():
-        numbers[index] = numbers[index] / np.where(signs, 100, 1)
-    parts = []
-    for column in sound:
-        at = [i for i, cell in enumerate(cells[column.index]) if cell != "" and not is_gap(cell)]
-        part = _read_column(columns, column, at, numbers, [bounds[column][i] for i in at])
-        if part["value"].isna().any():
-            faulty.add(_name(column))
-        parts.append(part.dropna(subset="value"))
+    """The values of the wanted traits. A cell with an error goes to the findings instead."""
+    found = [column for column in columns.of("trait") if column.trait.name in wanted]
+    invalid = set()
+    for i, column in enumerate(found):
+        if column.heading.problem:
+            column.refuse(column.heading.problem, column.trait.name)
+        elif not columns.long and (twin := _twin(column, found[:i])):
+            column.refuse(f"holds {column.trait.name}, as does {quote(twin.title)}. Keep one.")
+        if column.refused:
+            invalid.add(column.trait.name)
+    readable = [Qualifiers(columns, each) for each in found if not each.refused and not each.is_empty]
+    numeric = {other for each in readable for role in PRECISIONS for other in (each.column, *each.of(role))}
+    numbers = read_numbers(sorted(numeric, key=lambda column: column.index), _without_signs)
+    parts = [_read_column(each, numbers) for each in readable]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_FIELDS)
-    return Values(_one_kind_each(table), list(dict.fromkeys(map(_name, found))), faulty)
+    invalid.update(table["trait"][table["value"].isna()])
+    traits = list(dict.fromkeys(column.trait.name for column in found))
+    return Values(_one_kind_each(table.dropna(subset="value")), traits, invalid)
 
 
-def _name(column: Column) -> str:
-    assert column.heading.trait is not None
-    return column.heading.trait.name
-
-
-def _is_sound(columns: Columns, column: Column, found: list[Column]) -> bool:
+def _twin(column: Column, earlier: list[Column]) -> Column | None:
     """Two columns may hold one trait only for two sexes, or in two stated kinds of length."""
-    heading = column.heading
-    if heading.problem:
-        columns.refuse(column, heading.problem, _name(column))
-        return False
-    if columns.long or columns.grid.is_empty(column.index):
-        return True
-    for earlier in found[: found.index(column)]:
-        other = earlier.heading
-        kinds = {heading.length_type, other.length_type}
-        alike = (other.trait, other.sex) == (heading.trait, heading.sex) and (len(kinds) == 1 or "" in kinds)
-        if alike and not columns.grid.is_empty(earlier.index):
-            columns.refuse(column, f"holds {_name(column)}, as does {quote(earlier.title)}. Keep one.")
-            return False
-    return True
+    for other in earlier:
+        kinds = {column.heading.length_type, other.heading.length_type}
+        alike = (other.trait, other.heading.sex) == (column.trait, column.heading.sex)
+        if alike and (len(kinds) == 1 or "" in kinds) and not (column.is_empty or other.is_empty):
+            return other
+    return None
 
 
-def _drop_percent_signs(cells: list[list[Cell]], index: int) -> list[bool]:
-    signs = [isinstance(cell, str) and cell.endswith("%") for cell in cells[index]]
-    cells[index] = [
-        str(cell).rstrip("% ") if sign else cell for cell, sign in zip(cells[index], signs, strict=True)
-    ]
-    return signs
+def _without_signs(column: Column) -> list[Cell]:
+    """The numbers alone, without the sign of a bound or of a CV's percentage."""
+    if column.role == "cv":
+        return [cell.rstrip("% ") if isinstance(cell, str) else cell for cell in column.cells]
+    return [split_bound(cell)[0] for cell in column.cells] if column.role == "trait" else column.cells
 
 
-def _read_column(
-    columns: Columns, column: Column, at: list[int], numbers: dict[int, Floats], bounds: list[int]
-) -> pd.DataFrame:
-    heading, grid = column.heading, columns.grid
-    trait = heading.trait
-    assert trait is not None
-    column.holds, column.use = (
-        trait.name,
-        ", ".join(filter(None, [trait.name, heading.sex, heading.length_type])),
-    )
-    column.use += f", read in {heading.unit}" if heading.unit else ""
-    rows, cells = [grid.rows[i] for i in at], [grid.columns[column.index][i] for i in at]
-    raw = numbers[column.index][at]
-    factors, offsets, kinds = read_units(columns, column, at)
+def _read_column(about: Qualifiers, numbers: dict[Column, Floats]) -> pd.DataFrame:
+    column, trait, at = about.column, about.trait, about.at
+    heading, raw, cells = column.heading, numbers[column][at], [column.cells[i] for i in at]
+    use = [trait.name, heading.sex, heading.length_type, heading.unit and f"read in {heading.unit}"]
     if heading.base:
-        column.use += f", from {'base-10' if heading.base == 10 else 'natural'} logarithms"
+        use.append(f"from {'base-10' if heading.base == 10 else 'natural'} logarithms")
         with np.errstate(over="ignore"):
             raw = heading.base**raw
+    column.holds, column.use = trait.name, ", ".join(filter(None, use))
+    factors, offsets, kinds = about.units()
     values = raw * factors + offsets
     low, high = trait.plausible
     for j in np.flatnonzero(values > high):
         # The file's decimal mark made thousands of a number that is believable only as a decimal.
-        options = (
-            readings(as_text(cells[j])).values() if isinstance(cells[j], str) and not heading.base else ()
-        )
-        if any(option < raw[j] and low <= option * factors[j] + offsets[j] <= high for option in options):
-            message = f"{quote(cells[j])} reads as {raw[j]:g}. Use the same decimal mark as the other cells."
-            grid.findings.error(message, row=rows[j], column=column.title)
+        options = readings(cell) if isinstance(cell := cells[j], str) and not heading.base else {}
+        if any(each < raw[j] and low <= each * factors[j] + offsets[j] <= high for each in options.values()):
+            message = f"{quote(cell)} reads as {raw[j]:g}. Use the same decimal mark as the other cells."
+            column.error(message, at=at[j])
     if trait.support[0] == 0 and (values < 0).sum() > max(1, len(at) / 4) and (np.abs(values) < 20).all():
-        columns.refuse(column, "may hold logarithms, as FishLife's tables do.", f"log({trait.name})")
-    values = check_values(trait, values, rows, grid.findings, column=column.title, cells=cells)
-    se, n = read_precision(columns, column, at, numbers, values, factors)
+        column.refuse("may hold logarithms, as FishLife's tables do.", f"log({trait.name})")
+    rows = [column.grid.rows[i] for i in at]
+    values = check_values(trait, values, rows, column.grid.findings, column=column.title, cells=cells)
+    se, n = about.precision(numbers, values, factors)
     fields = (
         at,
         trait.name,
         values,
         se,
         n,
-        read_bounds(columns, column, at, bounds),
-        read_length_types(columns, column, at, kinds),
-        read_sexes(columns, column, at),
+        about.bounds(),
+        about.length_types(kinds),
+        about.sexes(),
         column.title,
     )
     return pd.DataFrame(dict(zip(_FIELDS, fields, strict=True)))
@@ -150,22 +107,20 @@ def _read_column(
 
 def _one_kind_each(table: pd.DataFrame) -> pd.DataFrame:
     """Where a row gives one length in several kinds, total length, or else the first."""
-    total_first = table.iloc[np.argsort((table["length_type"] != LengthType.TL).to_numpy(), kind="stable")]
-    sexed = total_first.assign(
-        kinds=total_first.groupby(["at", "trait", "sex"])["length_type"].transform("first")
-    )
-    return table[(sexed["length_type"] == sexed["kinds"]).reindex(table.index)].reset_index(drop=True)
+    total_first = table.sort_values("length_type", key=lambda kinds: kinds != LengthType.TL, kind="stable")
+    preferred = total_first.groupby(["at", "trait", "sex"])["length_type"].transform("first")
+    return table[table["length_type"] == preferred.reindex(table.index)].reset_index(drop=True)
 
 
 def check_values(
     trait: Trait,
-    numbers: NDArray[np.float64],
+    numbers: Floats,
     rows: Sequence[int],
     findings: Findings,
     *,
     column: str,
     cells: Sequence[object] | None = None,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Cap a year-round season, refuse what is impossible, and note what is implausible."""
     numbers = np.array(numbers, dtype=float)
     low, high = trait.support
@@ -202,28 +157,17 @@ def check_values(
     return numbers
 
 
-def doubt_units(table: pd.DataFrame, findings: Findings) -> None:
+def note_inconsistencies(table: pd.DataFrame, findings: Findings) -> None:
     """Note values that are plausible alone, but not beside the species' other values."""
     if "species" not in table:
         return
-    for name in LENGTH_TRAITS:
-        if name in table:
-            groups = table.groupby("species")[name]
-            ratio = table[name] / groups.transform("median")
-            odd = table[(ratio > 5) | (ratio < 1 / 5)]
-            if len(odd):
-                cases = listing(
-                    f"{value:g} (row {row})" for value, row in zip(odd[name], odd["row"], strict=True)
-                )
-                findings.note(
-                    "implausible-value",
-                    f"{name} is over five times from its species' median: {cases}.",
-                    "Check for mm among cm.",
-                )
+    for name in filter(table.__contains__, LENGTH_TRAITS):
+        ratio = table[name] / table.groupby("species")[name].transform("median")
+        if len(odd := table.loc[(ratio > 5) | (ratio < 1 / 5), [name, "row"]]):
+            cases = listing(f"{value:g} (row {row})" for value, row in odd.itertuples(index=False))
+            text = f"{name} is over five times from its species' median: {cases}."
+            findings.note("implausible-value", text, "Check for mm among cm.")
     for small, large, margin in (("age_maturity", "max_age", 1), ("length_maturity", "linf", 1.5)):
         if small in table and large in table and len(odd := table[table[small] > margin * table[large]]):
-            findings.note(
-                "implausible-value",
-                f"{small} exceeds {large} in {name_rows(odd['row'])}.",
-                "Check the units.",
-            )
+            text = f"{small} exceeds {large} in {name_rows(odd['row'])}."
+            findings.note("implausible-value", text, "Check the units.")

@@ -8,24 +8,14 @@ import pandas as pd
 
 from lhbayes.notes import Setting
 from lhbayes.phrases import counted, listing, quote
-from lhbayes.tables.cells import (
-    Cell,
-    as_text,
-    distinct,
-    is_gap,
-    is_number,
-    is_serial,
-    key,
-    mostly_numbers,
-    plain_numbers,
-)
+from lhbayes.tables.cells import Cell, as_text, distinct, is_gap, is_number, is_serial, key, plain_numbers
 from lhbayes.tables.choices import Choices
-from lhbayes.tables.columns import Column, Columns
-from lhbayes.tables.grid import Table, read_numbers
+from lhbayes.tables.columns import Column, Columns, Floats, read_numbers
+from lhbayes.tables.grid import Table
 from lhbayes.tables.headers import Heading, Vocabulary, words_of
 from lhbayes.tables.length_types import convert_lengths
 from lhbayes.tables.names import NAME_ROLES, choose_names
-from lhbayes.tables.qualifiers import Floats
+from lhbayes.tables.qualifiers import PRECISIONS
 from lhbayes.tables.roles import Layout, open_table, roles_of
 from lhbayes.tables.sexes import sex_of
 from lhbayes.tables.values import read_values
@@ -69,16 +59,18 @@ def read_lengths(table: Table, species: str, choices: Choices) -> tuple[Floats, 
     chosen, species = _choose_species(columns, species, choices)
     found = _read_by_year(columns, by_year) if by_year else read_values(columns, ["length"]).table
     found = found[chosen[found["at"].to_numpy(dtype=int)]]
-    rows = np.array(columns.grid.rows)[found["at"].to_numpy(dtype=int)]
-    for case, row in zip(found[found["bound"] != 0].itertuples(), rows[found["bound"] != 0], strict=True):
-        findings.error("is a bound. Give one number, or leave the cell empty.", row=row, column=case.column)
-    counts = np.ones(len(found)) if by_year else read_counts(columns, found)
-    factors = convert_lengths(found.assign(species=species, row=rows), LengthType.TL, choices.other, findings)
-    for column in columns.of("se", "sd", "cv", "lower", "upper", "n"):
+    found = found.assign(species=species, row=[columns.grid.rows[i] for i in found["at"]])
+    for case in found[found["bound"] != 0].itertuples():
+        findings.error(
+            "is a bound. Give one number, or leave the cell empty.", row=case.row, column=case.column
+        )
+    counts = np.ones(len(found)) if by_year else _read_counts(columns, found)
+    factors = convert_lengths(found, LengthType.TL, choices.other, findings)
+    for column in columns.of(*PRECISIONS):
         if column.use:
-            columns.refuse(column, "belongs to a summary, but these must be the lengths of fish.")
+            column.refuse("belongs to a summary, but these must be the lengths of fish.")
     columns.finish(["length"])
-    findings.settle()
+    findings.raise_errors()
     if gaps := int(chosen.sum() - found["at"].nunique()):
         findings.note("rows-skipped", f"skipped {counted(gaps, 'row')} without a length.")
     if sexes or found["sex"].any():
@@ -92,23 +84,18 @@ def _find_lengths(columns: Columns) -> list[Column]:
     """Give the lengths a heading if they have none. Returns LBSPR's columns of a year's lengths each."""
     if columns.filled("trait"):
         return []
-    grid = columns.grid
-    numeric = [each for each in columns.filled("") if mostly_numbers(grid.columns[each.index])]
+    numeric = columns.unknown_numbers()
     years = [each for each in numeric if YEAR.fullmatch(key(each.header))]
-    first = [each for each in numeric[:1] if not each.header]
-    if first and (len(numeric) == 1 or are_classes(plain_numbers(grid.columns[first[0].index]))):
-        first[0].heading = Heading("trait", _LENGTH)
-        columns.findings.note(
-            "column-read", "has no header, and was read as total lengths in cm.", column=first[0].title
-        )
+    first = numeric[0] if numeric else None
+    if first and not first.header and (len(numeric) == 1 or _are_classes(plain_numbers(first.cells))):
+        first.heading = Heading("trait", _LENGTH)
+        first.note("column-read", "has no header, and was read as total lengths in cm.")
         return []
     if not years:
         columns.lacks("length", 'needs one column headed "length", "TL" or, with a unit, "length (mm)"')
-        columns.findings.settle()
-    columns.findings.note(
-        "column-read",
-        f"each of {listing(each.header for each in years)} was read as a year's total lengths, in cm.",
-    )
+        columns.findings.raise_errors()
+    headers = listing(each.header for each in years)
+    columns.findings.note("column-read", f"each of {headers} was read as a year's total lengths, in cm.")
     return years
 
 
@@ -123,15 +110,15 @@ def _read_by_year(columns: Columns, years: list[Column]) -> pd.DataFrame:
 
 def _choose_species(columns: Columns, species: str, choices: Choices) -> tuple[np.ndarray, str]:
     """The rows of the one species, and its name if anything gives it."""
-    grid, named = columns.grid, choose_names(columns)
-    names = pd.Series(named[1] if named else grid.texts(None))
+    column, written = choose_names(columns) or (None, [""] * len(columns.grid.rows))
+    names = pd.Series(written)
     kinds = list({fold(name): name for name in dict.fromkeys(names) if name}.values())
     taxa = (
         {name: _taxon(name, choices) for name in (*kinds, species)} if len(kinds) + bool(species) > 1 else {}
     )
     same = [name for name in kinds if taxa.get(name) == taxa.get(species or kinds[0])]
     chosen = np.ones(len(names), dtype=bool)
-    if named and len(same) < len(kinds):
+    if column and len(same) < len(kinds):
         if species and same:
             chosen = names.map(fold).isin(set(map(fold, same))).to_numpy()
             columns.findings.note(
@@ -139,19 +126,15 @@ def _choose_species(columns: Columns, species: str, choices: Choices) -> tuple[n
                 f"used the {chosen.sum():,} rows of {species}, and left out {(~chosen).sum():,} of others.",
             )
         elif len(kinds) > 1 or all(isinstance(taxon, int) for taxon in taxa.values()):
-            columns.findings.error(
-                f"holds {listing(map(quote, kinds))}.",
-                "Keep one species, pick one with {}, or skip the column with {}.",
-                Setting("species"),
-                Setting("columns", {named[0].header or str(named[0].index + 1): "skip"}),
-                column=named[0].title,
+            remedy = "Keep one species, pick one with {}, or skip the column with {}."
+            column.error(
+                f"holds {listing(map(quote, kinds))}.", remedy, Setting("species"), column.read_as("skip")
             )
     for column in [] if kinds else columns.filled("genus", "species_code", "population"):
         column.use = "one and the same in every row"
-        if len(texts := sorted(distinct(grid.columns[column.index]))) > 1:
-            columns.refuse(
-                column,
-                f"holds {listing(map(quote, texts))}, which may be several species. Keep one species.",
+        if len(texts := sorted(distinct(column.cells))) > 1:
+            column.refuse(
+                f"holds {listing(map(quote, texts))}, which may be several species. Keep one species."
             )
     return chosen, species or next(iter(kinds), "")
 
@@ -162,41 +145,36 @@ def _taxon(name: str, choices: Choices) -> int | str:
     return match.node if match and match.rank == "species" else fold(name)
 
 
-def read_counts(columns: Columns, found: pd.DataFrame) -> Floats:
+def _read_counts(columns: Columns, found: pd.DataFrame) -> Floats:
     """The number of fish in each row: a column of counts, or the sum of one for each year or each sex."""
-    grid, at = columns.grid, found["at"].to_numpy(dtype=int)
-    numeric = [each for each in columns.filled("") if mostly_numbers(grid.columns[each.index])]
-    classes = are_classes(found["value"].to_numpy(dtype=float))
-    named = [
-        each for each in columns.filled("count") if each.declared or not is_serial(grid.columns[each.index])
-    ]
-    steps = np.diff(found["value"].to_numpy(dtype=float))
+    at, lengths = found["at"].to_numpy(dtype=int), found["value"].to_numpy(dtype=float)
+    numeric, headed = columns.unknown_numbers(), any(columns.grid.header)
+    named = [each for each in columns.filled("count") if each.declared or not is_serial(each.cells)]
+    classes, steps = _are_classes(lengths), np.diff(lengths)
     ascending = len(steps) >= 5 and (steps > 0).mean() > 0.75
-    parts = [
-        each for each in numeric if (classes or ascending) and _is_part(each.header, headed=any(grid.header))
-    ]
+    parts = [each for each in numeric if (classes or ascending) and _is_part(each.header, headed=headed)]
     tallies = sorted(named, key=lambda each: each.rank)[:1] or parts
     if not tallies:
         _refuse_unnamed_counts(columns, found, numeric, classes=classes, ascending=ascending)
         return np.ones(len(found))
-    numbers = read_numbers(grid, [each.index for each in (*named, *parts)])
+    numbers = read_numbers([*named, *parts])
     across = not named
     for column in tallies:
-        cells = numbers[column.index][at]
+        cells = numbers[column][at]
         for i in at[~((cells >= 0) & (cells < 1e9) & (cells % 1 == 0)) & ~(np.isnan(cells) & across)]:
-            grid.findings.error("give a whole number of fish.", row=grid.rows[i], column=column.title)
+            column.error("give a whole number of fish.", at=i)
         column.use = "the number of fish at each length"
-    counts = np.nansum([numbers[column.index][at] for column in tallies], axis=0)
-    for rivals in [[each] for each in named if each not in tallies] + ([parts] if named and parts else []):
-        agree = np.allclose(np.nansum([numbers[each.index][at] for each in rivals], axis=0), counts)
-        for column in rivals:
-            column.use = f"not used: {quote(tallies[0].title)} has the same counts"
+    counts = np.nansum([numbers[column][at] for column in tallies], axis=0)
+    used = quote(tallies[0].title)
+    rivals = [[each] for each in named if each not in tallies]
+    if named and parts:
+        rivals.append(parts)
+    for rival in rivals:
+        agree = np.allclose(np.nansum([numbers[each][at] for each in rival], axis=0), counts)
+        for column in rival:
+            column.use = f"not used: {used} has the same counts"
             if not agree and not tallies[0].declared:
-                columns.refuse(
-                    column,
-                    f"also holds counts, which differ from those of {quote(tallies[0].title)}.",
-                    "count",
-                )
+                column.refuse(f"also holds counts, which differ from those of {used}.", "count")
     titles = listing((quote(column.title) for column in tallies), 30)
     columns.findings.note(
         "column-read",
@@ -219,7 +197,7 @@ def _refuse_unnamed_counts(
     """A row is one fish only if nothing about the table says that it is a class."""
     suspects = []
     for column in numeric:
-        cells, words = columns.grid.columns[column.index], words_of(column.header)
+        cells, words = column.cells, words_of(column.header)
         numbers = plain_numbers(cells)
         possible = (numbers >= 0).all() and len(set(numbers)) > 1 and not is_serial(cells)
         hinted = classes or ascending or (len(column.header) > 1 and _is_part(column.header, headed=True))
@@ -228,7 +206,7 @@ def _refuse_unnamed_counts(
             suspects.append(column)
     reason = "these are length classes, not fish, and this could be" if classes else "could be"
     for column in suspects:
-        columns.refuse(column, f"{reason} the number of fish at each length.", "count")
+        column.refuse(f"{reason} the number of fish at each length.", "count")
     if classes and not suspects:
         columns.findings.error(
             'these are evenly spaced length classes, not fish. Head the numbers of fish "count".',
@@ -236,7 +214,7 @@ def _refuse_unnamed_counts(
         )
 
 
-def are_classes(lengths: Floats) -> bool:
+def _are_classes(lengths: Floats) -> bool:
     """Whether the lengths go step by step, or stand evenly apart and all about equally often."""
     values, copies = np.unique(lengths.round(6), return_counts=True)
     if len(values) < 8:

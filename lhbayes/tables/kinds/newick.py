@@ -78,7 +78,7 @@ def _survey(text: str, is_nexus: bool, findings: Findings) -> int:
     if len(trees) > 1:
         findings.note(
             "tree-doubt",
-            f"holds {len(trees):,} trees. Only the first is used, so doubt about the tree is left out.",
+            f"holds {len(trees):,} trees. Only the first is used, so phylogenetic uncertainty is left out.",
             "Fit several of them to see its effect.",
         )
     if re.search(r"\[&U\]", text, re.IGNORECASE):
@@ -119,8 +119,8 @@ def _parse(text: str, schema: str, depth: int, origin: str) -> list[Any]:
 
 
 def _check(tree: Phylogeny, findings: Findings) -> None:
-    def branches(faulty: np.ndarray) -> str:
-        nodes = np.flatnonzero(faulty)
+    def branches(invalid: np.ndarray) -> str:
+        nodes = np.flatnonzero(invalid)
         first = tree.names[tree.tips_in_order[tree.spans[nodes, 0]]]
         return listing(
             (
@@ -146,4 +146,4 @@ def _check(tree: Phylogeny, findings: Findings) -> None:
         findings.error(f"the length is negative on the branch to {branches(negative)}. Set it to 0.")
     elif not tree.length.any():
         findings.error("every branch has a length of 0. Give a dated tree.")
-    findings.settle()
+    findings.raise_errors()

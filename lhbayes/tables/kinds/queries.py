@@ -1,6 +1,7 @@
 """A table of names and local values, for which to predict. An error in a cell fails its own row only."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -51,17 +52,16 @@ def read_queries(
     names = _read_names(columns, populations=populations)
     found = read_values(columns, [trait.name for trait in traits]).table
     sexes = [column for column in columns.filled("sex") if not column.guessed and not column.heading.trait]
-    said = sexes_in(columns, sexes[0], range(len(names))) if sexes else [None] * len(names)
+    said = sexes_in(sexes[0]) if sexes else {}
     for column in columns.filled("sex"):
         if column.guessed:
-            columns.refuse(column, "seems to hold sexes.", "sex")
-    for column in columns.filled("") if not any(grid.header) else ():
-        if mostly_numbers(grid.columns[column.index]):
-            columns.refuse(column, "has numbers, but no header.", "max_age")
+            column.refuse("seems to hold sexes.", "sex")
+    for column in () if any(grid.header) else columns.unknown_numbers():
+        column.refuse("has numbers, but no header.", "max_age")
     if found["n"].notna().any():
         findings.note("column-read", "a sample size serves only to turn an SD into a standard error.")
     columns.finish(list(dict.fromkeys(found["trait"])))
-    Findings(findings.origin, [problem for problem in findings.errors if not problem.row]).settle()
+    Findings(findings.origin, [problem for problem in findings.errors if not problem.row]).raise_errors()
     warn(*findings.notes)
 
     errors = {
@@ -69,21 +69,20 @@ def read_queries(
         for note, row, column in reversed(findings.errors)
     }
     queries = {row: Query(label, errors[row]) for row, label in (grid.totals | grid.overlong).items()}
-    members: dict[int, list[int]] = {}
-    keys = [column.index for column in (*columns.of(*roles), *sexes)]
+    keys = [*columns.of(*roles), *sexes]
+    members, cases = defaultdict(list), defaultdict(list)
     for i, first in enumerate(layouts.identities(grid, keys) if columns.long else range(len(names))):
-        members.setdefault(first, []).append(i)
-    cases: dict[int, list[Any]] = {}
+        members[first].append(i)
     for case in found.itertuples():
-        cases.setdefault(case.at, []).append(case)
+        cases[case.at].append(case)
     for first, rows in members.items():
-        own = [case for i in rows for case in cases.get(i, [])]
+        own = [case for i in rows for case in cases[i]]
         error = next((errors[grid.rows[i]] for i in rows if grid.rows[i] in errors), None)
         place = findings.place(f"{grid.rows[first]} of the file")
         queries[grid.rows[first]] = (
             Query(names[first], error)
             if error
-            else _query(names[first], own, said[first] or "", traits, choices.sex, place)
+            else _query(names[first], own, said.get(first, ""), traits, choices.sex, place)
         )
     return [queries[row] for row in sorted(queries)], columns.items
 
@@ -97,25 +96,22 @@ def _is_name(choices: Choices, row: Sequence[Cell]) -> bool:
 
 
 def _read_names(columns: Columns, *, populations: bool) -> list[str]:
-    grid, first = columns.grid, columns.items[0]
-    if len(columns.items) == 1 and not first.role and not mostly_numbers(grid.columns[0]):
+    first = columns.items[0]
+    if len(columns.items) == 1 and not first.role and not mostly_numbers(first.cells):
         first.heading, first.rank = Heading("name"), BY_CELLS
     if len(columns.items) == 1 and first.header and first.rank == BY_CELLS:
-        columns.findings.note(
-            "ignored-values",
-            f"{quote(first.header)} was taken for the header.",
-            'If it is a fish, put "name" above it.',
-        )
+        text = f"{quote(first.header)} was taken for the header."
+        columns.findings.note("ignored-values", text, 'If it is a fish, put "name" above it.')
     chosen = choose_names(columns)
     if chosen is None and not columns.of(*_HIGHER):
         columns.lacks("name")
-        columns.findings.settle()
-    names = chosen[1] if chosen else grid.texts(None)
+        columns.findings.raise_errors()
+    names = chosen[1] if chosen else [""] * len(first.cells)
     for rank in _HIGHER:
-        higher = grid.texts(columns.take(rank, f"the {rank}, for a row without a species"))
+        higher = columns.texts(rank, f"the {rank}, for a row without a species")
         names = [name or spare for name, spare in zip(names, higher, strict=True)]
     if populations:
-        stocks = grid.texts(columns.take("population", "the population in the fit"))
+        stocks = columns.texts("population", "the population in the fit")
         names = [f"{name}/{stock}" if stock else name for name, stock in zip(names, stocks, strict=True)]
     return names
 

@@ -8,11 +8,10 @@ import pandas as pd
 
 from lhbayes.phrases import listing, quote
 from lhbayes.tables.aliases import ROLES
-from lhbayes.tables.cells import Cell, distinct, key, mostly_numbers
-from lhbayes.tables.columns import Columns
+from lhbayes.tables.cells import distinct, key, mostly_numbers
+from lhbayes.tables.columns import Column, Columns, read_numbers
 from lhbayes.tables.findings import Findings
-from lhbayes.tables.grid import read_numbers
-from lhbayes.tables.headers import SPREADS, Heading, Vocabulary, words_of
+from lhbayes.tables.headers import UNCERTAINTIES, Heading, Vocabulary, words_of
 from lhbayes.tables.layouts import AGE
 from lhbayes.tables.roles import Layout, roles_of
 from lhbayes.traits import Trait
@@ -25,6 +24,7 @@ _UNIT_WORDS = re.compile(
     r"[ _.,]+(?:in[ _.]+)?(?:t|kt|mt|kg|tonnes|tons|'?000s?|1000s?|thousands?|millions?|billions?)[ _.]*$",
     re.IGNORECASE,
 )
+_JOINED_AGE = re.compile(r"(?<=[a-z])(?=Age)")
 _MULTIPLES = re.compile(r"10[ ^*]*[369³⁶⁹]|1e\d|1?(?:[,' ]?000)+|-1\b", re.IGNORECASE)
 # What is left of an age that is in winter rings, or is a range.
 _OTHER_AGE = re.compile(r"\d|(?<![a-z])(?:age|wr|(?:winter)?ring)", re.IGNORECASE)
@@ -39,7 +39,7 @@ USUAL_REPLACEMENT = (0.5, 60.0)
 
 def _bare(header: str) -> str:
     """The header without its age, or a unit: spawners and recruits keep theirs. "age3" is recruits."""
-    rest = _UNIT_WORDS.sub("", AGE.sub(" ", re.sub(r"(?<=[a-z])(?=Age)", " ", header)))
+    rest = _UNIT_WORDS.sub("", AGE.sub(" ", _JOINED_AGE.sub(" ", header)))
     return rest if key(re.split(r"[(\[]", rest)[0]) not in ("", "n") or not AGE.search(header) else "recruits"
 
 
@@ -49,76 +49,53 @@ SERIES = Layout(_ROLES, _QUANTITIES, "series", merged=True, skips_totals=True, s
 def find_series(columns: Columns) -> None:
     """FSAdata heads its spawners "stock", which elsewhere names the stock."""
     for column in [] if columns.of("ssb") else columns.of("stock"):
-        cells = columns.grid.columns[column.index]
-        if (
-            key(_bare(column.header).partition("(")[0]) == "stock"
-            and mostly_numbers(cells)
-            and len(set(cells)) > len(cells) / 3
-        ):
+        varied = mostly_numbers(column.cells) and len(set(column.cells)) > len(column.cells) / 3
+        if varied and key(_bare(column.header).partition("(")[0]) == "stock":
             column.heading = Heading("ssb")
-            columns.findings.note(
-                "column-read", "holds numbers, and was read as the spawners.", column=column.header
-            )
+            column.note("column-read", "holds numbers, and was read as the spawners.")
 
 
 def read_ages(columns: Columns) -> np.ndarray:
     """The age at recruitment that a column gives for each row, or NaN."""
-    grid, column = columns.grid, columns.take("recruit_age", "the age of the recruits")
-    if column is None:
-        return np.full(len(grid.rows), np.nan)
-    ages = read_numbers(grid, [column])[column]
+    if (column := columns.take("recruit_age", "the age of the recruits")) is None:
+        return np.full(len(columns.grid.rows), np.nan)
+    ages = column.numbers()
     for i in np.flatnonzero((ages % 1 > 0) | (ages < 0) | (ages > OLDEST_RECRUITS)):
-        reason = f"{quote(grid.columns[column][i])} is not an age at recruitment. Give whole years."
-        columns.refuse(columns.items[column], reason, row=grid.rows[i])
+        column.refuse(f"{quote(column.cells[i])} is not an age at recruitment. Give whole years.", at=i)
         ages[i] = np.nan
     return ages
 
 
 def read_series(columns: Columns, owners: list[str], stocks: pd.DataFrame) -> pd.DataFrame:
     """``owners`` names each row's stock, or is blank. ``stocks`` has the ``age`` of their recruits."""
-    grid, findings = columns.grid, columns.findings
+    findings = columns.findings
     listed = {name.casefold(): name for name in stocks["stock"]}
-    if not columns.of("stock"):
-        owners = [stocks["stock"].iloc[0]] * len(owners)
-    year, aligned = _choose_years(columns)
-    places = {"year": year, "ssb": columns.take("ssb", "the spawners") or 0}
-    places["recruits"] = columns.take("recruits", "the recruits") or 0
-    numbers = read_numbers(grid, places.values())
-    series = pd.DataFrame({name: numbers[column] for name, column in places.items()})
-    series = series.assign(stock=[listed.get(name.casefold(), name) for name in owners], row=grid.rows)
+    year = _choose_years(columns)
+    ssb, recruits = columns.require("ssb", "the spawners"), columns.require("recruits", "the recruits")
+    numbers = read_numbers([year, ssb, recruits])
+    series = pd.DataFrame({"year": numbers[year], "ssb": numbers[ssb], "recruits": numbers[recruits]})
+    series["stock"] = [listed.get(name.casefold(), name) for name in owners]
     series["age"] = read_ages(columns)
     _account_for_the_rest(columns, series["stock"])
-    for case in series[~series["stock"].isin([*listed.values(), ""])].drop_duplicates("stock").itertuples():
-        findings.error(
-            f"{quote(case.stock)} is not in the table of stocks. Add it, or correct the name.", row=case.row
-        )
+    for i, stock in series["stock"][~series["stock"].isin([*listed.values(), ""])].drop_duplicates().items():
+        message = f"{quote(stock)} is not in the table of stocks. Add it, or correct the name."
+        findings.error(message, row=columns.grid.rows[i])
     whole = (series["year"] % 1 == 0) & series["year"].between(0, 9999)
-    for case in series[~whole].itertuples():
-        cell = quote(grid.columns[places["year"]][case.Index])
-        findings.error(
-            f"{cell} is not a year of {case.stock}. Give a whole number.", row=case.row, column="year"
-        )
+    for i, stock in series["stock"][~whole].items():
+        year.error(f"{quote(year.cells[i])} is not a year of {stock}. Give a whole number.", at=i)
     series = series[whole].astype({"year": int})
     for case in series[series.duplicated(["stock", "year"]) & (series["stock"] != "")].itertuples():
-        findings.error(
-            f"{case.stock} has the year {case.year} twice. Keep one row.", row=case.row, column="year"
-        )
-    for name in ("ssb", "recruits"):
+        year.error(f"{case.stock} has the year {case.year} twice. Keep one row.", at=case.Index)
+    for name, column in (("ssb", ssb), ("recruits", recruits)):
         for case in series[series[name] <= 0].itertuples():
-            findings.error(
-                f"{quote(getattr(case, name))} for {case.stock} in {case.year} is not positive. "
-                "Correct it, or leave the cell empty if it is unknown.",
-                row=case.row,
-                column=grid.header[places[name]],
-            )
-    lags = _lags(columns, series, stocks, places["recruits"])
-    if not aligned:
-        series = _align(series, lags, columns)
+            text = f"{quote(getattr(case, name))} for {case.stock} in {case.year} is not positive."
+            column.error(text, "Correct it, or leave the cell empty if it is unknown.", at=case.Index)
+    lags = _lags(recruits, series, stocks)
+    if year.role != "year_class":
+        series = _align(series, lags, findings)
     elif any(lags.values()):
-        findings.note(
-            "recruits-lagged",
-            "gives the year of spawning, so the recruits were not lagged by their age.",
-            column=grid.header[year],
+        year.note(
+            "recruits-lagged", "gives the year of spawning, so the recruits were not lagged by their age."
         )
     complete = (series["ssb"] > 0) & (series["recruits"] > 0)
     if not complete.all():
@@ -127,42 +104,40 @@ def read_series(columns: Columns, owners: list[str], stocks: pd.DataFrame) -> pd
     return series[complete]
 
 
-def _choose_years(columns: Columns) -> tuple[int, bool]:
-    """The column of years, and whether these are the years in which the recruits were spawned."""
-    year = columns.take("year", "the year")
-    spawned = columns.take("year_class", "the year of spawning")
-    if year is not None and spawned is not None and columns.grid.texts(year) != columns.grid.texts(spawned):
-        columns.refuse(
-            columns.items[spawned],
-            f"differs from {quote(columns.grid.header[year])}, so the year of the spawners is not clear. "
-            "If they are of this year, skip the other column. If not, head the recruits with their age.",
+def _choose_years(columns: Columns) -> Column:
+    """The years in which the recruits were spawned, if the table has those, and else its plain years."""
+    if (spawned := columns.take("year_class", "the year of spawning")) is None:
+        return columns.require("year", "the year")
+    if (year := columns.take("year", "the year")) and year.texts() != spawned.texts():
+        spawned.refuse(
+            f"differs from {quote(year.header)}, so the year of the spawners is not clear. "
+            "If they are of this year, skip the other column. If not, head the recruits with their age."
         )
-    return (year or 0) if spawned is None else spawned, spawned is not None
+    return spawned
 
 
-def _lags(columns: Columns, series: pd.DataFrame, stocks: pd.DataFrame, recruits: int) -> dict[str, int]:
+def _lags(recruits: Column, series: pd.DataFrame, stocks: pd.DataFrame) -> dict[str, int]:
     """Each stock's age at recruitment, from the recruits' header and from a column of either table."""
-    column = columns.items[recruits]
-    meaning = re.sub(r"(?<=[a-z])(?=Age)", " ", column.meaning)
+    meaning = _JOINED_AGE.sub(" ", recruits.meaning)
     if _OTHER_AGE.search(_MULTIPLES.sub(" ", AGE.sub(" ", meaning))):
-        columns.refuse(column, "does not give the recruits' age as one number of years.", "recruits (age 1)")
+        recruits.refuse("does not give the recruits' age as one number of years.", "recruits (age 1)")
     stated = {float(age[1] or age[2]) for age in AGE.finditer(meaning)}
     lags = {}
     for stock, age in zip(stocks["stock"], stocks["age"], strict=True):
-        ages = stated | {*series["age"][series["stock"] == stock].dropna(), *([] if np.isnan(age) else [age])}
+        ages = stated | set(pd.Series([age, *series["age"][series["stock"] == stock]]).dropna())
         if len(ages) > 1:
-            columns.findings.error(
+            recruits.grid.findings.error(
                 f"the recruits of {stock} are of the ages {listing(sorted(map(int, ages)))}. Give one age."
             )
         lags[stock] = int(min(ages, default=0))
     return lags
 
 
-def _align(series: pd.DataFrame, lags: dict[str, int], columns: Columns) -> pd.DataFrame:
+def _align(series: pd.DataFrame, lags: dict[str, int], findings: Findings) -> pd.DataFrame:
     """Move recruits back to the year of their spawning. The years at either end then have no partner."""
     for age in sorted(set(lags.values()) - {0}):
         stocks = listing((stock for stock, lag in lags.items() if lag == age), 20)
-        columns.findings.note(
+        findings.note(
             "recruits-lagged",
             f"the recruits of {stocks} are of age {age}, so they were lagged: those of year t meet the "
             f"spawners of year t − {age}.",
@@ -178,47 +153,37 @@ def _align(series: pd.DataFrame, lags: dict[str, int], columns: Columns) -> pd.D
 
 
 def _account_for_the_rest(columns: Columns, owners: pd.Series) -> None:
-    """Units are not converted, so each stock must keep to one. Spreads cannot enter the model."""
+    """Units are not converted, so each stock must keep to one. Uncertainties cannot enter the model."""
     for column in columns.filled("unit"):
         if not column.use:
             column.use = "a unit, which is not converted"
-            units = (
-                pd.Series(columns.grid.texts(column.index))
-                .replace("", None)
-                .str.casefold()
-                .groupby(owners)
-                .nunique()
-            )
+            units = pd.Series(column.entries()).str.casefold().groupby(owners).nunique()
             if mixed := list(units.index[units > 1]):
-                columns.refuse(
-                    column, f"changes within {listing(mixed)}. Give each stock's series in one unit."
-                )
-    if spreads := columns.filled(*SPREADS):
-        for column in spreads:
-            column.use = "a spread, which the model cannot use"
+                column.refuse(f"changes within {listing(mixed)}. Give each stock's series in one unit.")
+    if unused := columns.filled(*UNCERTAINTIES):
+        for column in unused:
+            column.use = "an uncertainty, which the model cannot use"
         columns.findings.note(
             "column-unused",
-            "the model takes spawners and recruits as exact, so it cannot use the spreads in "
-            f"{listing(quote(column.title) for column in spreads)}.",
+            "the model takes spawners and recruits as exact, so it cannot use the uncertainties in "
+            f"{listing(quote(column.title) for column in unused)}.",
         )
     for column in columns.filled("", "recruits"):
         if not column.use and column.role and AGE.search(column.meaning):
-            columns.refuse(column, "is a second column of recruits. Keep one.")
-        elif not column.role and _could_be_age(
-            column.header, columns.grid.columns[column.index], owners.nunique()
-        ):
-            columns.refuse(column, "could be the age of the recruits.", "recruit_age")
+            column.refuse("is a second column of recruits. Keep one.")
+        elif not column.role and _could_be_age(column, owners.nunique()):
+            column.refuse("could be the age of the recruits.", "recruit_age")
     columns.finish()
 
 
-def _could_be_age(header: str, cells: list[Cell], stocks: int) -> bool:
+def _could_be_age(column: Column, stocks: int) -> bool:
     """Whether a column says "age", and has no more values than there are stocks. Fage is that of F."""
-    texts = distinct(cells)
-    in_header = bool({"age", "lag"} & set(words_of(header))) and mostly_numbers(cells)
+    header, texts = column.header, distinct(column.cells)
+    in_header = bool({"age", "lag"} & set(words_of(header))) and mostly_numbers(column.cells)
     return len(texts) <= stocks and key(header) != "fage" and (in_header or any(map(AGE.search, texts)))
 
 
-def judge_series(stocks: pd.DataFrame, series: pd.DataFrame, findings: Findings) -> None:
+def check_series(stocks: pd.DataFrame, series: pd.DataFrame, findings: Findings) -> None:
     """Refuse, or note, series that are too short or whose units cannot be right."""
     by_stock = dict(list(series.groupby("stock")))
     short = []

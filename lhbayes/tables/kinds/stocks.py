@@ -8,9 +8,9 @@ from lhbayes.tables.cells import distinct
 from lhbayes.tables.choices import Choices, read_meanings
 from lhbayes.tables.columns import Column, Columns
 from lhbayes.tables.findings import Findings
-from lhbayes.tables.grid import Table, read_numbers
+from lhbayes.tables.grid import Table
 from lhbayes.tables.headers import Heading, Vocabulary
-from lhbayes.tables.kinds.series import SERIES, arrange, find_series, judge_series, read_ages, read_series
+from lhbayes.tables.kinds.series import SERIES, arrange, check_series, find_series, read_ages, read_series
 from lhbayes.tables.names import NAME_ROLES, read_names, read_species
 from lhbayes.tables.observations import RANKS, StockSeries
 from lhbayes.tables.roles import Layout, check_named, open_table, roles_of
@@ -22,9 +22,7 @@ from lhbayes.traits import TRAITS
 _M = TRAITS["m"]
 _ROLES = roles_of("stock", *NAME_ROLES, "spr0", "spawns_once", "recruit_age", *RANKS[:-1])
 _STOCKS = Layout(_ROLES, Vocabulary(known={"m": _M}), "stocks", merged=True)
-_TRUTH = dict.fromkeys(["true", "yes", "y", "t", "1"], True) | dict.fromkeys(
-    ["false", "no", "n", "f", "0", ""], False
-)
+_YES, _NO = ("true", "yes", "y", "t", "1"), ("false", "no", "n", "f", "0", "")
 
 
 def read_own_stocks(
@@ -42,13 +40,14 @@ def read_own_stocks(
     if absent := [(columns, role) for columns, role in needed if not columns.of(*alike.get(role, [role]))]:
         for columns, role in absent:
             columns.lacks(role)
-        about.findings.settle(yearly.findings)
+        about.findings.raise_errors(yearly.findings)
 
-    owners = read_names(yearly.grid, yearly.take("stock", "names the stock"), "stock")
-    stocks = _read_stock_table(about, owners[0], choices)
-    series = read_series(yearly, owners, stocks)
-    judge_series(stocks, series, yearly.findings)
-    about.findings.settle(yearly.findings)
+    names = yearly.take("stock", "names the stock")
+    owners = read_names(names, "stock") if names else []
+    stocks = _read_stock_table(about, owners[0] if owners else "", choices)
+    series = read_series(yearly, owners or [stocks["stock"].iloc[0]] * len(yearly.grid.rows), stocks)
+    check_series(stocks, series, yearly.findings)
+    about.findings.raise_errors(yearly.findings)
     result = StockSeries(
         stocks.drop(columns=["row", "age"]),
         arrange(series, stocks),
@@ -63,38 +62,35 @@ def _read_stock_table(columns: Columns, only_stock: str, choices: Choices) -> pd
     grid, findings = columns.grid, columns.findings
     stocks = pd.DataFrame({"row": grid.rows, "species": read_species(columns)})
     names = columns.take("stock", "names the stock")
-    stocks["stock"] = (only_stock or stocks["species"]) if names is None else read_names(grid, names, "stock")
-    stocks = stocks.assign(**{rank: grid.texts(columns.take(rank, rank)) for rank in RANKS[:-1]})
+    stocks["stock"] = (only_stock or stocks["species"]) if names is None else read_names(names, "stock")
+    stocks = stocks.assign(**{rank: columns.texts(rank, rank) for rank in RANKS[:-1]})
     stocks = unite_synonyms(stocks, choices.other, findings)
     # What is unknown here may be known to the records that these stocks will join, so blanks stay blank.
-    ranks = Findings(findings.origin, findings.errors)
-    stocks = complete_taxonomy(stocks, RANKS, ranks)
+    stocks = complete_taxonomy(stocks, RANKS, Findings(findings.origin, findings.errors))
     for rank in RANKS:
         stocks[rank] = ["" if is_placeholder(name) else name for name in stocks[rank]]
 
-    spr0 = columns.take("spr0", "unfished spawners per recruit") or 0
-    stocks["spr0"], stocks["age"] = read_numbers(grid, [spr0])[spr0], read_ages(columns)
+    spr0 = columns.require("spr0", "unfished spawners per recruit")
+    stocks["spr0"], stocks["age"] = spr0.numbers(), read_ages(columns)
     stocks["m"] = _read_mortality(columns)
-    marks = grid.texts(columns.take("spawns_once", "whether the fish spawn once"))
-    stocks["spawns_once"] = [_TRUTH.get(mark.casefold(), False) for mark in marks]
+    marks = columns.texts("spawns_once", "whether the fish spawn once")
+    stocks["spawns_once"] = [mark.casefold() in _YES for mark in marks]
     repeated = stocks["stock"].duplicated()
     for stock, mark, again in zip(stocks.itertuples(), marks, repeated, strict=True):
         if again and stock.stock:
             findings.error(f"the stock {stock.stock} is listed twice. Give it one row.", row=stock.row)
-        if mark.casefold() not in _TRUTH:
+        if mark.casefold() not in (*_YES, *_NO):
             findings.error(
                 f"{quote(mark)} for {stock.stock}. Write yes or no.", row=stock.row, column="spawns_once"
             )
         if not stock.spr0 > 0:
-            message = (
-                f"{stock.stock} needs a positive spr0: unfished spawners per recruit, as ssb / recruits."
-            )
-            findings.error(message, row=stock.row, column=grid.header[spr0])
+            text = f"{stock.stock} needs a positive spr0: unfished spawners per recruit, as ssb / recruits."
+            spr0.error(text, at=stock.Index)
         if np.isnan(stock.m) and not stock.spawns_once:
-            message = (
+            text = (
                 f'{stock.stock} needs a positive M, or "yes" under "spawns_once" if it dies after spawning.'
             )
-            findings.error(message, row=stock.row, column="m")
+            findings.error(text, row=stock.row, column="m")
     columns.finish(["m"] if stocks["m"].notna().any() else [])
     return stocks.loc[~repeated, ["stock", "species", *RANKS[:-1], "m", "spr0", "spawns_once", "row", "age"]]
 
@@ -102,21 +98,17 @@ def _read_stock_table(columns: Columns, only_stock: str, choices: Choices) -> pd
 def _read_mortality(columns: Columns) -> np.ndarray:
     """Each stock's M. The model takes it as known, so it can be neither a bound nor one for each sex."""
     for column in columns.filled("unit"):
-        units = distinct(columns.grid.columns[column.index])
-        if column.heading.trait is None and not any(
-            fits(unit, _M) or could_be_per(unit, _M) for unit in units
-        ):
-            column.heading, column.use = (
-                Heading("series unit"),
-                "units of the series, which are not converted",
-            )
+        of_m = any(fits(unit, _M) or could_be_per(unit, _M) for unit in distinct(column.cells))
+        if column.heading.trait is None and not of_m:
+            column.heading = Heading("series unit")
+            column.use = "units of the series, which are not converted"
     found, mortality = read_values(columns, ["m"]).table, np.full(len(columns.grid.rows), np.nan)
     for case in found[found["at"].duplicated() | (found["bound"] != 0)].itertuples():
         message = "a stock has one M, which is a plain number. Give that of its females."
         columns.findings.error(message, row=columns.grid.rows[case.at], column=case.column)
     if found[["se", "n"]].notna().any(axis=None):
         columns.findings.note(
-            "column-unused", "the model takes each stock's M as exact, so its spread is not used."
+            "column-unused", "the model takes each stock's M as exact, so its uncertainty is not used."
         )
     mortality[found["at"].to_numpy(dtype=int)] = found["value"]
     return mortality

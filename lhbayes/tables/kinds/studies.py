@@ -12,12 +12,12 @@ from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.tables.grid import Table
 from lhbayes.tables.groups import read_groups, role_of, roles_for
 from lhbayes.tables.headers import MAX_TRAITS, Heading, Vocabulary
-from lhbayes.tables.length_types import convert_lengths, settle_length_types
+from lhbayes.tables.length_types import convert_lengths, unify_lengths
 from lhbayes.tables.observations import EVIDENCE, Observations
 from lhbayes.tables.roles import Layout, open_table
-from lhbayes.tables.sexes import settle_sexes
+from lhbayes.tables.sexes import select_values
 from lhbayes.tables.units import is_body_length
-from lhbayes.tables.values import doubt_units, read_values
+from lhbayes.tables.values import note_inconsistencies, read_values
 from lhbayes.traits import TRAITS, LengthType, Trait
 
 
@@ -47,12 +47,12 @@ def read_records(
     at = values.table["at"].to_numpy(dtype=int)
     species = groups["species" if "species" in levels else levels[-1]]
     found = values.table.assign(row=groups["row"].to_numpy()[at], species=species.to_numpy()[at])
-    found, sex = settle_sexes(found, choices.sex, findings, by_sex=by_sex)
+    found, sex = select_values(found, choices.sex, findings, by_sex=by_sex)
     lengths = found[
         found["trait"].isin([name for name in values.traits if is_body_length(vocabulary.traits[name])])
     ]
     if alone:
-        factors, kinds = settle_length_types(lengths, choices.length, choices.other, findings)
+        factors, kinds = unify_lengths(lengths, choices.length, choices.other, findings)
     else:
         factors = convert_lengths(lengths, published_length, choices.other, findings, published_length)
         kinds = dict.fromkeys(lengths["trait"], published_length)
@@ -60,11 +60,11 @@ def read_records(
     frame = to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
 
     candidates = traits or [trait for trait in TRAITS.values() if trait.name in values.traits]
-    candidates = [trait for trait in candidates if trait.name not in values.faulty]
-    if candidates or not values.faulty:
+    candidates = [trait for trait in candidates if trait.name not in values.invalid]
+    if candidates or not values.invalid:
         candidates = keep_measured(frame, candidates, findings, asked=traits is not None, alone=alone)
     columns.finish(list(dict.fromkeys(values.table["trait"])))
-    findings.settle()
+    findings.raise_errors()
 
     measured = [trait.name for trait in candidates]
     names = [*levels, *covariates, "source", "row", *measured]
@@ -78,7 +78,7 @@ def read_records(
     _note_repeats(frame, keys, measured, findings)
     if columns.long:
         frame = join_studies(frame, levels, measured)
-    doubt_units(frame, findings)
+    note_inconsistencies(frame, findings)
     simulated = bool(frame["source"].str.lower().eq("simulated").any())
     observations = Observations(
         frame,
@@ -99,7 +99,7 @@ def keep_measured(
 ) -> list[Trait]:
     """The traits that have data. To be fitted ``alone``, a trait needs two different values."""
     kept = []
-    faults = len(findings.errors)
+    errors = len(findings.errors)
     for trait in traits:
         name = trait.name
         seen = frame[name].dropna() if name in frame else ()
@@ -107,8 +107,8 @@ def keep_measured(
             kept.append(trait)
             if alone and len(set(seen)) == 1:
                 findings.error(
-                    f"{name} has the single value {quote(float(next(iter(seen))))}, so its spread cannot be "
-                    "estimated. Add studies, or leave the trait out.",
+                    f"{name} has the single value {quote(float(next(iter(seen))))}, so its variance cannot "
+                    "be estimated. Add studies, or leave the trait out.",
                     row=frame.loc[frame[name].first_valid_index(), "row"],
                 )
         elif asked and alone and name != "annual_fecundity":
@@ -117,7 +117,7 @@ def keep_measured(
             )
         elif alone or name in frame:
             findings.note("column-unused", f"there are no values of {name}, so it was left out.")
-    if not kept and len(findings.errors) == faults and alone:
+    if not kept and len(findings.errors) == errors and alone:
         findings.error(
             f"no column holds values of a trait. Head each with its name. {suggest('', list(TRAITS)[:13])}"
         )
@@ -131,7 +131,7 @@ def keep_measured(
 def _note_evidence(observations: Observations, columns: Columns) -> None:
     for column in columns.of("sd", "lower", "upper"):
         if column.qualifies:
-            columns.findings.note("column-read", f"was read as {column.use}.", column=column.title)
+            column.note("column-read", f"was read as {column.use}.")
     for name in observations.trait_names:
         if f"{name}_bound" in observations.evidence_names:
             rows = name_rows(observations.table["row"][observations.table[f"{name}_bound"].notna()])
