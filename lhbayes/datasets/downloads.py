@@ -10,7 +10,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import platformdirs
@@ -18,10 +18,6 @@ import platformdirs
 from lhbayes.datasets.registry import CATALOGUE, DataSet
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 BASE_URL = "https://raw.githubusercontent.com"
 CONNECT_SECONDS = 5.0
@@ -48,14 +44,13 @@ def is_offline() -> bool:
     return os.environ.get("LHBAYES_OFFLINE", "").strip().lower() not in ("", "0", "false", "no")
 
 
-def list_data() -> "pd.DataFrame":
+def list_data() -> pd.DataFrame:
     """The public data sets: what each holds, whether it is on disk, and its credit and terms."""
-    import pandas as pd
 
     return pd.DataFrame(
         {
             "name": name,
-            "fetched": all(_is_intact(_home(data, path), checksum) for path, checksum in data.files.items()),
+            "fetched": is_fetched(name),
             "megabytes": data.megabytes,
             "description": data.description,
             "credit": data.credit,
@@ -93,18 +88,14 @@ def fetch_data(name: str, *, patience: float | None = None) -> Path:
 
 def data_file(name: str, filename: str | None = None) -> Path:
     """One verified file of a data set, downloaded if need be. A set of one file needs no ``filename``."""
-    return _fetch(*_entry(name, filename), None)
+    return _fetch(*_entry(name, filename))
 
 
-def file_on_disk(name: str, filename: str | None = None) -> Path | None:
-    """The file if it is there and intact. Never downloads."""
-    data, path = _entry(name, filename)
-    return _home(data, path) if _is_intact(_home(data, path), data.files[path]) else None
-
-
-def checksum_of(name: str, filename: str | None = None) -> str:
-    data, path = _entry(name, filename)
-    return data.files[path]
+def is_fetched(name: str, *filenames: str) -> bool:
+    """Whether these files of a data set, or else all of them, are on disk and intact. Never downloads."""
+    data = _data_set(name)
+    paths = [_entry(name, each)[1] for each in filenames] or list(data.files)
+    return all(_is_intact(data, path) for path in paths)
 
 
 def _data_set(name: str) -> DataSet:
@@ -123,17 +114,17 @@ def _home(data: DataSet, path: str) -> Path:
     return data_home() / data.folder / PurePosixPath(path).name
 
 
-def _is_intact(file: Path, checksum: str) -> bool:
+def _is_intact(data: DataSet, path: str) -> bool:
     try:
-        with file.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest() == checksum
+        with _home(data, path).open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest() == data.files[path]
     except OSError:
         return False
 
 
-def _fetch(data: DataSet, path: str, deadline: float | None) -> Path:
+def _fetch(data: DataSet, path: str, deadline: float | None = None) -> Path:
     file, checksum = _home(data, path), data.files[path]
-    if _is_intact(file, checksum):
+    if _is_intact(data, path):
         return file
     url = f"{BASE_URL}/{data.repository}/{data.commit}/{path}"
     state = f"{file} {'is not the published file' if file.exists() else 'is missing'}"
@@ -209,8 +200,9 @@ def read_rda(name: str, filename: str | None = None) -> Any:
 
 def cached_table(name: str, filename: str, extract: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
     """The table that ``extract`` takes from a public .rda file. A cache that fails is done without."""
-    data_file(name, filename)
-    cache = user_cache() / "parsed" / f"{checksum_of(name, filename)}-{CACHE_FORMAT}.parquet"
+    data, path = _entry(name, filename)
+    _fetch(data, path)
+    cache = user_cache() / "parsed" / f"{data.files[path]}-{CACHE_FORMAT}.parquet"
     with contextlib.suppress(OSError, ValueError):
         return pd.read_parquet(cache, page_checksum_verification=True)
     table = extract(read_rda(name, filename)).rename(columns=str).reset_index(drop=True)

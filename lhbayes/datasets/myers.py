@@ -10,7 +10,7 @@ from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
 from lhbayes.tables.kinds.series import arrange, check_series
-from lhbayes.tables.observations import RANKS, StockSeries
+from lhbayes.tables.observations import StockSeries
 
 # The workbook names species by common name, which gives these European stocks an American or a pooled one.
 WRONG_SPECIES = {
@@ -67,18 +67,11 @@ def load_myers(*, spawn_once: bool = False) -> StockSeries:
     written = first["STOCKID"].map(WRONG_SPECIES).fillna(written)
     stocks = pd.DataFrame({"stock": first["STOCKID"], "species": written.replace(RENAMED).astype(str)})
     genus = stocks["species"].str.split().str[0].astype(str)
-    ranks = (
-        "Actinopterygii",
-        genus.map(ORDERS).fillna(first["ORDER"]),
-        genus.map(FAMILIES).fillna(first["FAMILY"]),
-        genus,
-    )
-    stocks = stocks.assign(
-        **dict(zip(RANKS[:-1], ranks, strict=True)),
-        m=first["NATMORT"],
-        spr0=first["SPRF0"],
-        spawns_once=first["NATMORT"].isna(),
-    )
+    stocks["class"] = "Actinopterygii"
+    stocks["order"] = genus.map(ORDERS).fillna(first["ORDER"])
+    stocks["family"] = genus.map(FAMILIES).fillna(first["FAMILY"])
+    stocks = stocks.assign(genus=genus, m=first["NATMORT"], spr0=first["SPRF0"])
+    stocks["spawns_once"] = stocks["m"].isna()
     series = pd.DataFrame(
         {
             "stock": raw["STOCKID"],
@@ -88,23 +81,17 @@ def load_myers(*, spawn_once: bool = False) -> StockSeries:
         }
     )
 
+    pooled = stocks.loc[written.str.contains(" and ") | (first["SPECIES"] == "Crappie"), "stock"]
+    unconverted = stocks.loc[first["UNITSSBRAW"].str.contains("lbs"), "stock"]
     findings = Findings("myers")
-    findings.note(
-        "data-source",
+    for text in (
         f"left out {len(COPIES)} stocks that repeat another, and {incomplete} years without recruits"
         + ("." if spawn_once else f"; also {salmon} Pacific salmon stocks, which spawn_once adds."),
-    )
-    pooled = stocks.loc[written.str.contains(" and ") | (first["SPECIES"] == "Crappie"), "stock"]
-    findings.note(
-        "data-source",
         f"the species of {listing(WRONG_SPECIES)} was corrected. {listing(pooled)} pool two species, "
         "and are placed under one of them.",
-    )
-    unconverted = stocks.loc[first["UNITSSBRAW"].str.contains("lbs"), "stock"]
-    findings.note(
-        "data-source",
         f"spawners per spawner of {listing(unconverted)} may be off by the factor of pounds to kilograms.",
-    )
+    ):
+        findings.note("data-source", text)
     check_series(stocks, series, findings)
     findings.raise_errors()
     return StockSeries(

@@ -45,7 +45,7 @@ def read_table(
 ) -> Observations:
     """Read and check a table of life-history records.
 
-    Every problem is reported in one ``InputError``. Whatever was changed, ignored or doubted is kept in
+    Every problem is reported in one ``InputError``. Whatever was changed, ignored or questioned is kept in
     ``notes`` and issued as a warning.
 
     Parameters
@@ -101,7 +101,8 @@ def read_quietly(
     asked = None if traits is None else resolve_traits(traits, own)
     _check_names(level_names, covariate_names or (), asked or ())
     if is_public(table, PUBLIC_TABLES):
-        table = _load_public(str(table).lower(), asked)
+        name = str(table).lower()
+        table = _LOADERS[name]() if name in _LOADERS else load_scombrids(asked, tunas_only=name == "tuna")
     if not isinstance(table, Observations):
         observations, columns = read_records(table, level_names, asked, covariate_names, choices)
         return as_lower_bounds(observations, choices.lower_bounds), columns
@@ -151,12 +152,6 @@ def _check_names(levels: Sequence[str], covariates: Sequence[str], traits: Seque
     order = [level for level in (*RANKS, "population") if level in levels]
     if order != [level for level in levels if level in order]:
         raise InputError(f"Give the levels broadest first: {', '.join(order)}.")
-
-
-def _load_public(name: str, traits: Sequence[Trait] | None) -> Observations:
-    if name in _LOADERS:
-        return _LOADERS[name]()
-    return load_scombrids(traits, tunas_only=name == "tuna")
 
 
 def read_stocks(

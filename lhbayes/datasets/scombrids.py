@@ -96,7 +96,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
 
 
 def _populations(raw: pd.DataFrame) -> list[str]:
-    """Stock names without the word "stock" and the compilers' marks of doubt."""
+    """Stock names without the word "stock" and the compilers' question marks."""
     names = []
     for stock, ocean in zip(raw["Stock_name"].fillna(""), raw["Ocean"], strict=True):
         name = " ".join(re.sub(r"(?i)\bstocks?\b|\?|\(.*\)", " ", stock).split())
@@ -108,11 +108,8 @@ def _populations(raw: pd.DataFrame) -> list[str]:
 
 def _habitats(raw: pd.DataFrame) -> pd.Series:
     latitude = raw["Lat"].abs().groupby(raw["Code"]).transform("median")
-    return (
-        raw["Code"]
-        .map(TUNA_HABITATS)
-        .fillna((latitude <= TROPIC).map({True: "tropical", False: "temperate"}))
-    )
+    by_latitude = (latitude <= TROPIC).map({True: "tropical", False: "temperate"})
+    return raw["Code"].map(TUNA_HABITATS).fillna(by_latitude)
 
 
 def _list_every_group(table: pd.DataFrame, usable: pd.Series, traits: list[str]) -> pd.DataFrame:

@@ -2,20 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
-from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from lhbayes.datasets.downloads import file_on_disk
-from lhbayes.datasets.registry import CATALOGUE
+from lhbayes.datasets.downloads import is_fetched
+from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.figures.evidence import draw_records
+from lhbayes.notes import Setting
 from lhbayes.phrases import counted
 from lhbayes.prediction.lengths import Lengths
 from lhbayes.prediction.prediction import Prediction
 from lhbayes.prediction.source import Source, Target
 from lhbayes.report.document import Block, Passage, Table, number, picture
-from lhbayes.tables.observations import Observations
 from lhbayes.tables.taxonomy import is_placeholder
 from lhbayes.traits import Trait, by_need, with_declared
 
@@ -28,6 +27,7 @@ _OF_FISHBASE = (
 )
 
 FISHBASE = ("fishbase", "fishbase-2018")
+_fishbase = cache(load_fishbase)
 
 
 def record_blocks(
@@ -38,7 +38,7 @@ def record_blocks(
     records = _records_of(source, target, prediction.length or None)
     if records is None:
         yield "The atlas holds no records. To see FishBase's here, fetch them and make this sheet again:"
-        yield Passage("\n".join(f"lhbayes data fetch {name}" for name in FISHBASE), "command")
+        yield Passage("\n".join(Setting("fetch", name).as_flag() for name in FISHBASE), "command")
         return
     known = with_declared(source.traits)
     traits = [known[name] for name in by_need(set(records["trait"]) & set(prediction.traits))]
@@ -47,7 +47,9 @@ def record_blocks(
         return
     if target.node < 0 or target.level > source.level[target.node]:
         yield f"The fish that was asked for has no records. These are of its relatives in {target.taxon}."
-    caption = "A prediction is for a stock's true value, so single studies may lie outside its interval."
+    caption = (
+        "A prediction is for a stock's true value, so single studies may lie outside its credible interval."
+    )
     yield picture(draw_records(predictions, records, traits, interval), caption)
     of_fishbase = source.observations is None
     if of_fishbase:
@@ -74,10 +76,7 @@ def _listed(records: pd.DataFrame, trait: Trait, reference: str) -> Table:
 def _records_of(source: Source, target: Target, length: str | None) -> pd.DataFrame | None:
     """One row for each value at or below ``target``, with lengths of that kind. Nothing is downloaded, so
     this is None for an atlas until FishBase has been fetched."""
-    fetched = (
-        file_on_disk(name, PurePosixPath(path).name) for name in FISHBASE for path in CATALOGUE[name].files
-    )
-    observations = source.observations or (_fishbase() if all(fetched) else None)
+    observations = source.observations or (_fishbase() if all(map(is_fetched, FISHBASE)) else None)
     if observations is None:
         return None
     table, names = observations.table, observations.trait_names
@@ -93,10 +92,3 @@ def _records_of(source: Source, target: Target, length: str | None) -> pd.DataFr
         for name, values in columns.items()
     ]
     return pd.concat(parts or [about.assign(trait="", value=0.0, bound=0)[:0]], ignore_index=True)
-
-
-@cache
-def _fishbase() -> Observations:
-    from lhbayes.datasets.fishbase.records import load_fishbase
-
-    return load_fishbase()

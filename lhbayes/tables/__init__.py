@@ -1,1 +1,1 @@
-"""Users' files and the public data sets, read into Observations."""
+"""Users' files, read and checked: cells, then a grid, then columns with roles, then each kind of table."""

@@ -56,9 +56,11 @@ def key(text: str) -> str:
     return re.sub(r"[^\w∞%]|_", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def readings(text: str) -> dict[str, float]:
-    """The number that the text is, under each decimal mark that makes it one."""
-    parts = _EXPONENT.fullmatch(re.sub("[−–]", "-", text)) if len(text) < 100 else None
+def readings(cell: Cell) -> dict[str, float]:
+    """The number that the cell is, under each decimal mark that makes it one. A stored number has any."""
+    if isinstance(cell, float):
+        return dict.fromkeys(_FORMS, cell)
+    parts = _EXPONENT.fullmatch(re.sub("[−–]", "-", cell)) if len(cell) < 100 else None
     if not parts:
         return {}
     digits, exponent = parts[1], parts[2] or ""
@@ -72,7 +74,7 @@ def readings(text: str) -> dict[str, float]:
 
 
 def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or bool(readings(cell))
+    return bool(readings(cell))
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
@@ -92,8 +94,7 @@ def parse_number(cell: Cell, decimal: str | None = None) -> float:
     """A finite number, or NaN for a gap. ``decimal`` is the mark that decides a cell such as 1,234."""
     if is_gap(cell):
         return math.nan
-    options = {".": cell} if isinstance(cell, float) else readings(cell)
-    if not options:
+    if not (options := readings(cell)):
         raise InputError(f"{quote(cell)} {_diagnose(str(cell))}")
     if len(set(options.values())) > 1 and decimal is None:
         small, large = sorted(options.values(), key=abs)
@@ -131,8 +132,7 @@ def mostly_numbers(cells: Sequence[Cell]) -> bool:
 
 def plain_numbers(cells: Sequence[Cell]) -> np.ndarray:
     """The cells that are numbers, read loosely: enough to judge a column by, but not to use."""
-    options = ({".": cell} if isinstance(cell, float) else readings(cell) for cell in cells)
-    return np.array([next(iter(option.values())) for option in options if option])
+    return np.array([next(iter(option.values())) for option in map(readings, cells) if option])
 
 
 def is_serial(cells: Sequence[Cell]) -> bool:

@@ -165,11 +165,9 @@ def workbook_rows(content: bytes, sheet: str | None, findings: Findings) -> dict
 
 def _sheet_rows(sheet: Any, origin: str) -> list[list[Cell]]:
     check_size(origin, sheet.total_height, sheet.total_width)
-    rows = (
-        [[tidy(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-        if sheet.height
-        else []
-    )
+    if not sheet.height:
+        return []
+    rows = [[tidy(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
         # A name merged down several rows belongs to each. A merged number is still one measurement.
         first = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""

@@ -45,8 +45,9 @@ def read_groups(
         findings.note("column-read", "no populations are named, so each species is one group.")
     if covariates is None:
         covariates = ("habitat",) if "habitat" not in levels and columns.filled("habitat") else ()
-        for column in columns.of("habitat") if "habitat" not in (*levels, *covariates) else ():
-            column.note("column-unused", "is empty, and was left out.")
+        if "habitat" not in (*levels, *covariates):
+            for empty in columns.of("habitat"):
+                empty.note("column-unused", "is empty, and was left out.")
     ranks, frame = taxonomic_levels(levels), pd.DataFrame({"row": columns.grid.rows})
     frame["source"] = columns.texts("source", "names the study")
     absent = []
@@ -69,12 +70,10 @@ def read_groups(
             absent.append(name)
     if set(absent) & {levels[-1], *covariates}:
         findings.raise_errors()
-    if "species" in levels:
-        frame = (
-            unite_synonyms(frame, other, findings)
-            if taxonomy is None
-            else join_published(frame, taxonomy, other, findings)
-        )
+    if "species" in levels and taxonomy is None:
+        frame = unite_synonyms(frame, other, findings)
+    elif "species" in levels:
+        frame = join_published(frame, taxonomy, other, findings)
     if ranks:
         frame = complete_taxonomy(frame, ranks, findings, taxonomy)
     if "species" in levels:

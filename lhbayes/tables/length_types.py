@@ -21,10 +21,10 @@ _SPELLINGS = {
     LengthType.PCL: "precaudal precaudallength",
     LengthType.OTHER: "other",
 }
-LENGTH_TYPES = dict.fromkeys(("ng", "notgiven"), "") | {
+_LENGTH_TYPES = dict.fromkeys(("ng", "notgiven"), "") | {
     word: str(kind) for kind in LengthType for word in (kind.lower(), *_SPELLINGS.get(kind, "").split())
 }
-LENGTH_TYPE = re.compile(
+_LENGTH_TYPE = re.compile(
     r"(?<![a-z])(?:[tfs]l|wd|dw|pcl|ljfl|(?:total|fork|standard)(?:[ _.]?length)?"
     r"|dis[ck][ _.]?width)(?![a-z])",
     re.IGNORECASE,
@@ -36,14 +36,14 @@ _MOST_STATED = 200
 
 def split_length_type(text: str) -> tuple[str, str]:
     """The rest of a text such as "cm FL", and the kind of length in it or ""."""
-    if not (stated := LENGTH_TYPE.search(text)):
+    if not (stated := _LENGTH_TYPE.search(text)):
         return text, ""
-    return re.sub(r"[()\[\]]", " ", text.replace(stated[0], " ")).strip(" ,;_"), LENGTH_TYPES[key(stated[0])]
+    return re.sub(r"[()\[\]]", " ", text.replace(stated[0], " ")).strip(" ,;_"), _LENGTH_TYPES[key(stated[0])]
 
 
 def length_type_of(text: str) -> str | None:
     """The kind of length that a cell names, "" if it says that none is known, or else None."""
-    kinds = {LENGTH_TYPES.get(key(part)) for part in re.split(r"[(\[]", text) if key(part)} or {""}
+    kinds = {_LENGTH_TYPES.get(key(part)) for part in re.split(r"[(\[]", text) if key(part)} or {""}
     return kinds.pop() if len(kinds) == 1 else None
 
 
@@ -90,9 +90,8 @@ def unify_lengths(
     ``lengths`` also has each one's ``trait``.
     """
     traits, stated = lengths["trait"].unique(), lengths[lengths["length_type"] != ""]
-    mixed = (
-        lengths["length_type"].replace("", LengthType.TL.value).groupby(lengths["trait"]).nunique() > 1
-    ).any()
+    taken_as = lengths["length_type"].replace("", LengthType.TL.value)
+    mixed = (taken_as.groupby(lengths["trait"]).nunique() > 1).any()
     if target is None and not mixed and stated["length_type"].nunique() > 1:
         # Each trait keeps to one kind, so it can still be fitted as it is if a fish is unknown.
         convert_lengths(lengths, LengthType.TL, other, trial := Findings(findings.origin))
@@ -104,12 +103,8 @@ def unify_lengths(
     for trait, kind in kinds.items():
         if kind != LengthType.TL:
             text = f"{trait} is given as {kind} and was not converted, so its results are {kind} too."
-            findings.note(
-                "length-kept",
-                text,
-                "To convert it, read the table with {}.",
-                Setting("length", LengthType.TL),
-            )
+            remedy = "To convert it, read the table with {}."
+            findings.note("length-kept", text, remedy, Setting("length", LengthType.TL))
     if set(kinds.values()) - {LengthType.TL} and (unstated := [name for name in traits if name not in kinds]):
         text = f"the kind of length of {listing(unstated)} is not stated, and may differ from the others'."
         findings.note("mixed-lengths", text, "State it in the header.")

@@ -58,12 +58,8 @@ def choose_sex(
     )
     if only_males.any():
         text += f" But they are for males in {listing(species[only_males].unique())}, which has no others."
-    if choice is None:
-        findings.note(
-            "sex-of-records", text, "To choose otherwise, read the table with {}.", Setting("sex", Sex.BOTH)
-        )
-    else:
-        findings.note("sex-of-records", text)
+    way: tuple = () if choice else ("To choose otherwise, read the table with {}.", Setting("sex", Sex.BOTH))
+    findings.note("sex-of-records", text, *way)
     return ~left_out, wanted
 
 

@@ -36,19 +36,15 @@ def complete_taxonomy(
     a placeholder that is private to the taxon below, such as "(family of Sebastes)".
     """
     names = {rank: [_spell(name, rank) for name in table[rank]] for rank in ranks}
-    rows = list(table["row"])
+    rows, known = list(table["row"]), pd.DataFrame() if known is None else known
     if "species" in names and "genus" in names:
         names["genus"] = [
             _genus(*case, findings) for case in zip(names["genus"], names["species"], rows, strict=True)
         ]
     for lower, upper in pairwise(reversed(ranks)):
-        published = {}
-        if known is not None and lower in known and upper in known:
-            published = dict(zip(known[lower], known[upper], strict=True))
+        published = dict(zip(known[lower], known[upper], strict=True)) if {lower, upper} <= {*known} else {}
         names[upper] = _parents(names[lower], names[upper], rows, (lower, upper), published, findings)
-    first_rank: dict[str, str] = {}
-    for rank in ranks:
-        first_rank |= dict.fromkeys(known[rank], rank) if known is not None and rank in known else {}
+    first_rank = {name: rank for rank in ranks if rank in known for name in known[rank].unique()}
     for rank in ranks:
         for name, row in dict(zip(names[rank][::-1], rows[::-1], strict=True)).items():
             if name and first_rank.setdefault(name, rank) != rank:
@@ -58,7 +54,7 @@ def complete_taxonomy(
                     row=row,
                     column=rank,
                 )
-    if known is not None and ranks[-1] in known:
+    if ranks[-1] in known:
         listed = set(known[ranks[-1]])
         if new := [name for name in dict.fromkeys(names[ranks[-1]]) if name not in listed]:
             findings.note(

@@ -8,6 +8,7 @@ import numpy as np
 
 from lhbayes.phrases import listing
 from lhbayes.tables.findings import Findings
+from lhbayes.tables.taxonomy import is_placeholder
 from lhbayes.taxa.checklist import fold_all
 from lhbayes.taxa.fishes import shipped_fishes
 from lhbayes.taxa.names import LoadNames
@@ -67,9 +68,13 @@ def _groups(name: str, node: int | None, family: str) -> list[tuple[str, str]]:
     atlas, genus = shipped_fishes(), name.split()[0].capitalize()
     if node is None and (nodes := atlas.find(genus.lower())) and atlas.ranks[nodes[0]] == "genus":
         node = nodes[0]
-    taxa = {} if node is None else {atlas.ranks[each]: atlas.names[each] for each in atlas.ancestors(node)}
+    taxa = {} if node is None else dict(atlas.lineage(node))
     groups = [("genus", taxa.get("genus", genus)), ("genus", genus), ("family", taxa.get("family", ""))]
-    return [each for each in dict.fromkeys([*groups, ("family", family)]) if each[1] and each[1][0] != "("]
+    return [
+        each
+        for each in dict.fromkeys([*groups, ("family", family)])
+        if each[1] and not is_placeholder(each[1])
+    ]
 
 
 def _attach(tree: Phylogeny, grafts: Sequence[tuple[list[int], str, str]]) -> Phylogeny:

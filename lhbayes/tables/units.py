@@ -58,27 +58,22 @@ def _spell_unit(unit: str) -> str:
     return text.strip("-") or "proportion"
 
 
-def unit_factor(unit: str, trait: Trait) -> float:
-    """What a value in ``unit`` is multiplied by, to be in the trait's unit."""
+def conversion(unit: str, trait: Trait) -> tuple[float, float]:
+    """The factor and the offset that bring a value in ``unit`` to the trait's unit."""
     given, wanted = _spell_unit(unit), _spell_unit(trait.unit)
+    if wanted in _CELSIUS and given in _TEMPERATURES:
+        return _TEMPERATURES[given]
     if not unit.strip(" ,;_-") or given == wanted:
-        return 1.0
+        return 1.0, 0.0
     choices = [trait.unit or "no unit"]
     for kind, sizes in zip(_KINDS, _UNITS, strict=True):
         if wanted in sizes:
             if given in sizes:
-                return sizes[given] / sizes[wanted]
+                return sizes[given] / sizes[wanted], 0.0
             choices = [re.sub("^per", "per ", words.split()[0]) for words in kind]
     raise InputError(
         f"{quote(unit.strip())} is not a unit of {trait.name}. Use one of: {', '.join(choices)}."
     )
-
-
-def conversion(unit: str, trait: Trait) -> tuple[float, float]:
-    """The factor and the offset that bring a value in ``unit`` to the trait's unit."""
-    if _spell_unit(trait.unit) in _CELSIUS and _spell_unit(unit) in _TEMPERATURES:
-        return _TEMPERATURES[_spell_unit(unit)]
-    return unit_factor(unit, trait), 0.0
 
 
 def fits(unit: str, trait: Trait) -> bool:

@@ -82,9 +82,9 @@ def _read_column(about: Qualifiers, numbers: dict[Column, Floats]) -> pd.DataFra
     low, high = trait.plausible
     for j in np.flatnonzero(values > high):
         # The file's decimal mark made thousands of a number that is believable only as a decimal.
-        options = readings(cell) if isinstance(cell := cells[j], str) and not heading.base else {}
+        options = {} if heading.base else readings(cells[j])
         if any(each < raw[j] and low <= each * factors[j] + offsets[j] <= high for each in options.values()):
-            message = f"{quote(cell)} reads as {raw[j]:g}. Use the same decimal mark as the other cells."
+            message = f"{quote(cells[j])} reads as {raw[j]:g}. Use the same decimal mark as the other cells."
             column.error(message, at=at[j])
     if trait.support[0] == 0 and (values < 0).sum() > max(1, len(at) / 4) and (np.abs(values) < 20).all():
         column.refuse("may hold logarithms, as FishLife's tables do.", f"log({trait.name})")

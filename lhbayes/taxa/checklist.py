@@ -18,14 +18,14 @@ class Checklist:
         self.names, self.ranks, self.parents = names, ranks, parents
         self.keys = fold_all(names)
         self.nodes = dict(zip(self.keys, range(len(names)), strict=True))
-        self._namesakes: dict[str, list[int]] = {}
+        self._homonyms: dict[str, list[int]] = {}
         if len(self.nodes) < len(names):
             for node, name in enumerate(self.keys):
                 if (last := self.nodes[name]) != node:
-                    self._namesakes.setdefault(name, [last]).insert(-1, node)
+                    self._homonyms.setdefault(name, [last]).insert(-1, node)
 
     def find(self, text: str) -> list[int]:
-        return self._namesakes.get(text) or ([self.nodes[text]] if text in self.nodes else [])
+        return self._homonyms.get(text) or ([self.nodes[text]] if text in self.nodes else [])
 
     def has(self, name: str) -> bool:
         return fold(name) in self.nodes
@@ -36,6 +36,10 @@ class Checklist:
     def ancestors(self, node: int) -> list[int]:
         """``node`` and then each taxon above it."""
         return [node, *self.ancestors(self.parents[node])] if node >= 0 else []
+
+    def lineage(self, node: int) -> list[tuple[str, str]]:
+        """The rank and name of ``node``, and then of each taxon above it."""
+        return [(self.ranks[each], self.names[each]) for each in self.ancestors(node)]
 
     def species_of(self, node: int) -> list[int]:
         if self.ranks[node] == "species":
@@ -48,7 +52,7 @@ class Checklist:
 
     def label(self, node: int) -> str:
         """A name that leads to this node alone."""
-        shared = self.keys[node] in self._namesakes and self.parents[node] >= 0
+        shared = self.keys[node] in self._homonyms and self.parents[node] >= 0
         return f"{self.label(self.parents[node])}/{self.names[node]}" if shared else str(self.names[node])
 
     def above(self, node: int, rank: str) -> int:
@@ -78,12 +82,16 @@ class Checklist:
         return list(self.species)
 
     @cached_property
-    def by_stem(self) -> dict[str, list[int]]:
+    def _by_stem(self) -> dict[str, list[int]]:
         stems: dict[str, list[int]] = defaultdict(list)
         for epithets in self.species.values():
             for epithet, nodes in epithets.items():
                 stems[stem(epithet)] += self.nominate(nodes)
         return dict(stems)
+
+    def namesakes(self, epithet: str, start: str = "") -> list[int]:
+        """The species with this epithet, in any gender, whose folded names have that ``start``."""
+        return [node for node in self._by_stem.get(stem(epithet), []) if self.keys[node].startswith(start)]
 
     def nominate(self, nodes: list[int]) -> list[int]:
         """Of a species' entries, itself or the subspecies that repeats its epithet, or else all."""

@@ -96,6 +96,7 @@ class Former:
                 members.setdefault(group, []).extend(nodes)
         return members
 
+    @cached_property
     def tree(self) -> Checklist:
         taxa: list[tuple[str, str, int]] = []
         nodes: dict[tuple[str, str], int] = {}

@@ -58,9 +58,11 @@ class LengthRatios:
             raise InputError("Only TL, FL, SL and WD have ratios.", "Convert the lengths yourself.")
         if not self.lineage:
             problem = (
-                f"{quote(self.name)} is not a fish of the atlas" if self.name else "The species is not named"
+                f"{quote(self.name)} is not a fish of the atlas."
+                if self.name
+                else "The species is not named."
             )
-            raise InputError(f"{problem}.", "Give its scientific name, or convert the lengths yourself.")
+            raise InputError(problem, "Give its scientific name, or convert the lengths yourself.")
         if kind != WD and self.resolve(LengthType.USUAL) == WD:
             raise InputError(
                 f"{self.name} is measured by disc width, and has no {kind.words}.", "Use WD or TL."

@@ -1,4 +1,4 @@
-"""Names as people type them, matched to a checklist. A doubtful name is refused, never guessed."""
+"""Names as people type them, matched to a checklist. An ambiguous name is refused, never guessed."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from lhbayes.notes import InputError, Setting
-from lhbayes.phrases import listing
+from lhbayes.phrases import listing, printable
 from lhbayes.taxa.checklist import RANKS, Checklist, distance, fold, nearest, stem
 from lhbayes.taxa.classifications import CLADES, Former, holder, rank_by_ending, shares, types_of
 
@@ -28,7 +28,7 @@ class OtherNames:
     """
 
     synonyms: dict[str, set[str]] = field(default_factory=dict)
-    doubtful: dict[str, set[str]] = field(default_factory=dict)
+    ambiguous: dict[str, set[str]] = field(default_factory=dict)
     english: dict[str, set[str]] = field(default_factory=dict)
     endings: dict[str, list[str]] = field(default_factory=dict)
     codes: dict[str, set[str]] = field(default_factory=dict)
@@ -36,9 +36,6 @@ class OtherNames:
     former: dict[str, list[str]] = field(default_factory=dict)
     valid: set[str] = field(default_factory=set)
     not_fishes: set[str] = field(default_factory=set)
-
-    def __bool__(self) -> bool:
-        return bool(self.synonyms)
 
 
 class Match(NamedTuple):
@@ -97,7 +94,7 @@ class NameMatcher:
     @cached_property
     def earlier(self) -> "NameMatcher | None":
         """The matcher of the earlier classification."""
-        return NameMatcher(self.former.tree(), other=self._load_other) if self.former else None
+        return NameMatcher(self.former.tree, other=self._load_other) if self.former else None
 
     @cached_property
     def _other(self) -> OtherNames:
@@ -108,14 +105,14 @@ class NameMatcher:
         text = fold(query) if isinstance(query, str) else ""
         if self.former and text in self.former.successors and not self.tree.find(text):
             name, node = self.former.successors[text]
-            return self._succeed(Match(node, name, "species"))
+            return self._succeed(Match(node, name, "species"), self.former)
         now = self._attempt(query)
-        if text and not self.tree.find(text) and self.earlier:
+        if text and not self.tree.find(text) and self.former and self.earlier:
             then = self.earlier._attempt(query)
-            if self._prefers(then, now, text):
+            if self._prefers(then, now, text, self.former):
                 if isinstance(then, InputError):
                     raise then
-                return self._succeed(then)
+                return self._succeed(then, self.former)
         if isinstance(now, InputError):
             if text and (found := self._by_nomenclature(query, text)):
                 return found
@@ -123,9 +120,8 @@ class NameMatcher:
         changes = self.former.changes(now.node) if self.former and _spelt_out(now, text) else ""
         return now._replace(note=f"{now.note} {changes}".strip())
 
-    def _prefers(self, then: Match | InputError, now: Match | InputError, text: str) -> bool:
+    def _prefers(self, then: Match | InputError, now: Match | InputError, text: str, former: Former) -> bool:
         """Whether the earlier tree has the better answer. A suspected typo is better than a bare genus."""
-        assert self.former is not None
         if isinstance(then, InputError):
             if not has_suggestions(then) or text in self._other.valid:
                 return False
@@ -134,25 +130,24 @@ class NameMatcher:
             if now.below:
                 return not genus_alone(text)[1]
             # A typo in a former subspecies must not pass for the species that it has left.
-            return text.count(" ") == 2 and bool(nearest(text, list(self.former.successors), 2))
+            return text.count(" ") == 2 and bool(nearest(text, list(former.successors), 2))
         if isinstance(now, InputError):
             if then.rank == "species":
                 return not isinstance(now, AmbiguousName) and fold(then.taxon).split()[1] in text.split()
             return bool(_spelt_out(then, text)) and not self.tree.has(then.taxon)
         return (not then.below, _spelt_out(then, text)) > (not now.below, _spelt_out(now, text))
 
-    def _succeed(self, then: Match) -> Match:
+    def _succeed(self, then: Match, former: Former) -> Match:
         """The taxon that now stands for one of the earlier tree."""
-        assert self.former is not None
-        name, rank, year = then.taxon, then.rank, self.former.year
-        if rank == "species" and fold(name) in self.former.successors:
-            node = self.former.successors[fold(name)][1]
+        name, rank, year = then.taxon, then.rank, former.year
+        if rank == "species" and fold(name) in former.successors:
+            node = former.successors[fold(name)][1]
             note = f"{name} is now {self.tree.names[node]}."
         elif self.tree.has(name):
             node = self.tree.node_of(name)
-            note = self.former.changes(node)
+            note = former.changes(node)
         else:
-            members = self.former.members[rank, name]
+            members = former.members[rank, name]
             node = holder(self.tree, members, rank, types_of(fold(name), self.tree))
             note = (
                 f"FishBase no longer has the {rank} {name}. Its species of {year} are now in "
@@ -165,14 +160,13 @@ class NameMatcher:
     def _by_nomenclature(self, query: str, text: str) -> Match | None:
         """A group of another classification, such as Epinephelidae or Teleostei."""
         name, below = genus_alone(text)
+        rank = rank_by_ending(name)
         if parts := [part for part in CLADES.get(name, ()) if self.tree.has(part)]:
             members = [node for part in parts for node in self.tree.species_of(self.tree.node_of(part))]
             node = holder(self.tree, members, self.tree.ranks[self.tree.node_of(parts[0])])
             reason = "which holds most of its species"
-        elif types := [
-            node for node in types_of(name, self.tree) if self.tree.above(node, rank_by_ending(name)) >= 0
-        ]:
-            homes = list(dict.fromkeys(self.tree.above(node, rank_by_ending(name)) for node in types))
+        elif types := [node for node in types_of(name, self.tree) if self.tree.above(node, rank) >= 0]:
+            homes = list(dict.fromkeys(self.tree.above(node, rank) for node in types))
             if len(homes) > 1:
                 raise AmbiguousName(query, map(self.tree.label, homes))
             node = homes[0]
@@ -204,7 +198,7 @@ class NameMatcher:
         """As ``match``, by the present names alone."""
         if not isinstance(query, str) or not fold(query) or len(query) > MAX_QUERY_LENGTH:
             raise InputError(f"Give the name of a taxon, of at most {MAX_QUERY_LENGTH} characters.")
-        query = " ".join("".join(char if char.isprintable() else " " for char in query).split())
+        query = " ".join(printable(query).split())
         text = fold(query)
         coded = self._other.codes.get(query, ()) if re.fullmatch("[A-Z]{3}", query) else ()
         if nodes := self.tree.find(text):
@@ -253,11 +247,8 @@ class NameMatcher:
         if others:
             raise AmbiguousName(query, [name, *others])
         try:
-            match = (
-                self._one(query, nodes)
-                if (nodes := self.tree.find(fold(name)))
-                else self._by_latin(name, fold(name))
-            )
+            nodes = self.tree.find(fold(name))
+            match = self._one(query, nodes) if nodes else self._by_latin(name, fold(name))
         except InputError:
             raise InputError(f'"{query}" is {relation} {name}, which is not among these taxa.') from None
         return match._replace(note=f'"{query}" is {relation} {name}. {match.note}'.strip())
@@ -286,10 +277,8 @@ class NameMatcher:
         ):
             raise InputError(f'"{query}" names more than one species. Give one name, or the genus.')
         if re.fullmatch(r"[a-z]\.?", genus):
-            nodes = [
-                n for n in self.tree.by_stem.get(stem(epithet), []) if self.tree.keys[n].startswith(genus[0])
-            ]
-            if nodes := [node for node in nodes if self.tree.keys[node].split()[1] == epithet]:
+            namesakes = self.tree.namesakes(epithet, genus[0])
+            if nodes := [node for node in namesakes if self.tree.keys[node].split()[1] == epithet]:
                 return self._read_as(query, nodes)
         return self._by_binomial(query, genus, epithet, rest)
 
@@ -301,12 +290,13 @@ class NameMatcher:
         congeners = self.tree.species.get(genus, {})
         entries = congeners.get(epithet, [])
         author = not third or not _EPITHET.fullmatch(third) or re.fullmatch(r"\S+ ?\d{4}", rest)
-        for name in [trinomial] * (not author) + [binomial] * (not entries):
+        for name, unlisted in ((trinomial, not author), (binomial, not entries)):
+            if not unlisted:
+                continue
             targets = set(map(self._as_listed, self._other.synonyms.get(name, ())))
             targets = {target for target in targets if fold(target) != name}
-            doubtful = self._other.doubtful.get(name, set())
-            if doubtful:
-                raise AmbiguousName(query, sorted(targets | doubtful))
+            if ambiguous := self._other.ambiguous.get(name):
+                raise AmbiguousName(query, sorted(targets | ambiguous))
             if targets:
                 return self._follow(query, targets, "a synonym of")
         if not entries:
@@ -314,11 +304,7 @@ class NameMatcher:
         if not author and third != epithet:
             # The third word may be a misspelt subspecies, or one that has since become a species.
             rivals = [node for node in entries if distance(self.tree.keys[node], trinomial) <= 2]
-            rivals += [
-                node
-                for node in self.tree.by_stem.get(stem(third), [])
-                if self.tree.keys[node].startswith(f"{genus} ")
-            ]
+            rivals += self.tree.namesakes(third, f"{genus} ")
             if rivals:
                 raise UnknownName(
                     query, [self.tree.names[node] for node in [*rivals, *self.tree.nominate(entries)]]
@@ -331,47 +317,37 @@ class NameMatcher:
 
     def _by_epithet(self, query: str, genus: str, epithet: str) -> Match:
         """A binomial that the tree lacks: misspelt, moved to another genus, or new."""
-        homes = [node for node in self.tree.find(genus) if self.tree.ranks[node] == "genus"]
+        tree = self.tree
+        homes = [node for node in tree.find(genus) if tree.ranks[node] == "genus"]
         if len(homes) != 1:
             raise self._refusal(query, f"{genus} {epithet}", epithet)
-        home = homes[0]
+        home, name = homes[0], tree.names[homes[0]]
         if f"{genus} {epithet}" not in self._other.valid:
-            congeners = self.tree.species.get(genus, {})
+            congeners, namesakes = tree.species.get(genus, {}), tree.namesakes(epithet)
             known = list(dict.fromkeys([*congeners, *self._other.epithets.get(genus, [])]))
             near = nearest(epithet, known, max(2, min(len(epithet) // 3, 3)))
-            near += [
-                other for other in congeners if other.startswith(epithet) or stem(other) == stem(epithet)
-            ]
-            namesakes = self.tree.by_stem.get(stem(epithet), [])
-            family, order = self.tree.above(home, "family"), self.tree.above(home, "order")
-            if not near and len(namesakes) == 1 and self.tree.above(namesakes[0], "family") == family >= 0:
+            near += [each for each in congeners if each.startswith(epithet) or stem(each) == stem(epithet)]
+            family, order = tree.above(home, "family"), tree.above(home, "order")
+            if not near and len(namesakes) == 1 and tree.above(namesakes[0], "family") == family >= 0:
                 return self._read_as(query, namesakes, ", the only species with that epithet")
-            suspects = [f"{self.tree.names[home]} {other}" for other in near] + [
-                self.tree.names[node]
+            suspects = [f"{name} {other}" for other in near] + [
+                tree.names[node]
                 for node in namesakes
-                if self.tree.above(node, "family") == family
-                or (len(namesakes) == 1 and self.tree.above(node, "order") == order)
-                or distance(self.tree.keys[node].split()[0], genus) <= 2
+                if tree.above(node, "family") == family
+                or (len(namesakes) == 1 and tree.above(node, "order") == order)
+                or distance(tree.keys[node].split()[0], genus) <= 2
             ]
             if not suspects:
                 relatives = [
-                    node
-                    for sister in self.tree.children[self.tree.parents[home]]
-                    for node in self.tree.children.get(sister, [])
+                    x for each in tree.children[tree.parents[home]] for x in tree.children.get(each, [])
                 ]
-                epithets = {
-                    self.tree.keys[node].rpartition(" ")[2]: self.tree.names[node] for node in relatives
-                }
+                epithets = {tree.keys[node].rpartition(" ")[2]: tree.names[node] for node in relatives}
                 suspects = [
-                    epithets[other] for other in nearest(epithet, list(epithets), 1 + (len(epithet) > 9))
+                    epithets[x] for x in nearest(epithet, list(epithets), 2 if len(epithet) > 9 else 1)
                 ]
             if suspects:
-                raise UnknownName(
-                    query, suspects, f'For a species that is not listed, write "{self.tree.names[home]} sp."'
-                )
-        note = (
-            f'"{query}" is not a listed species, so it is predicted from the genus {self.tree.names[home]}.'
-        )
+                raise UnknownName(query, suspects, f'For a species that is not listed, write "{name} sp."')
+        note = f'"{query}" is not a listed species, so it is predicted from the genus {name}.'
         return self._one(query, homes, note, below=True)
 
     def _refusal(self, query: str, text: str, epithet: str) -> InputError:
@@ -380,37 +356,30 @@ class NameMatcher:
             return InputError(f'"{query}" is not a fish, and nothing here can predict it.')
         if kinds := other.endings.get(fold(query)):
             return AmbiguousName(query, [name.capitalize() for name in kinds])
-        if divided := [
-            self.tree.names[self.tree.nodes[key]]
-            for key in self.tree.qualified
-            if key.startswith(f"{text.split()[0]} (")
-        ]:
+        tree, first = self.tree, text.split()[0]
+        if divided := [tree.names[tree.nodes[key]] for key in tree.qualified if key.startswith(f"{first} (")]:
             return AmbiguousName(query, divided)
         edits = min(len(text) // 4, 4)
-        genera = nearest(text.split()[0], self.tree.genera, 2) if epithet else []
+        genera = nearest(first, tree.genera, 2) if epithet else []
         keys = [
-            self.tree.keys[node]
-            for genus in genera
-            for nodes in self.tree.species[genus].values()
-            for node in nodes
+            tree.keys[node] for genus in genera for nodes in tree.species[genus].values() for node in nodes
         ]
-        near = nearest(text, keys, 2) or nearest(text, self.tree.keys, edits)
-        near = near or [
-            genus for genus in genera if genus in self.tree.nodes and distance(genus, text.split()[0]) < 2
-        ]
-        choices = [self.tree.label(self.tree.nodes[key]) for key in near]
-        if not choices and (namesakes := self.tree.by_stem.get(stem(epithet or text), [])):
+        near = nearest(text, keys, 2) or nearest(text, tree.keys, edits)
+        near = near or [genus for genus in genera if genus in tree.nodes and distance(genus, first) < 2]
+        choices = [tree.label(tree.nodes[key]) for key in near]
+        if not choices and (namesakes := tree.namesakes(epithet or text)):
             # Of species that share an epithet, any may be the one that changed genus; or none, for a shrimp.
             return UnknownName(
-                query, [self.tree.names[node] for node in namesakes], "Those share only its epithet."
+                query, [tree.names[node] for node in namesakes], "Those share only its epithet."
             )
         if not choices:
             choices = [name.capitalize() for name in nearest(text, list(other.english), min(edits, 2))]
-            choices += [query.upper()] * (query.upper() in other.codes)
+            if query.upper() in other.codes:
+                choices.append(query.upper())
         if choices:
             return UnknownName(query, choices)
         remedy = "Give the scientific name of one of these taxa."
-        if other:
+        if other.synonyms:
             return UnknownName(query, (), remedy)
         remedy += " Synonyms, English names and FAO codes need {}."
         return UnknownName(query, (), remedy, Setting("fetch", "fishbase"))

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from lhbayes.taxa.checklist import RANKS, Checklist, fold
+from lhbayes.taxa.classifications import Former
 from lhbayes.taxa.fishes import identify, listed_species, shipped_fishes
 from lhbayes.taxa.names import LoadNames, Match, NameMatcher
 
@@ -61,22 +62,20 @@ class Placer:
 
     def __init__(self, matcher: NameMatcher, parents: Mapping[Taxon, Taxon | None]) -> None:
         self._fishes, self._former, self._taxa = matcher.tree, matcher.former, parents
-        self._earlier = matcher.earlier.tree if matcher.earlier else None
-        self._follows_former = self._earlier is not None and (
-            _agreement(self._earlier, parents.items()) > _agreement(self._fishes, parents.items())
+        self._follows_former = self._former is not None and (
+            _agreement(self._former.tree, parents.items()) > _agreement(self._fishes, parents.items())
         )
 
     def lineage(self, match: Match) -> list[Taxon]:
         """The matched taxon and those above it, each by the name that the other tree has or would have."""
-        fishes = self._fishes
-        current = [(fishes.ranks[node], fishes.names[node]) for node in fishes.ancestors(match.node)]
-        if self._earlier is None:
+        current = self._fishes.lineage(match.node)
+        if self._former is None:
             return current
-        former = self._former_lineage(match)
+        former = self._former_lineage(match, self._former)
         if self._follows_former:
-            preferred, other, index = former, dict(current), self._earlier
+            preferred, other, index = former, dict(current), self._former.tree
         else:
-            preferred, other, index = current, dict(former), fishes
+            preferred, other, index = current, dict(former), self._fishes
         lineage = []
         for rank, name in preferred:
             # A group's name is safe to borrow only if this classification does not use it for another.
@@ -85,21 +84,18 @@ class Placer:
             lineage.append((rank, spare if borrowed and not index.has(spare) else name))
         return lineage
 
-    def _former_lineage(self, match: Match) -> list[Taxon]:
+    def _former_lineage(self, match: Match, former: Former) -> list[Taxon]:
         """A taxon that is new stands where most of its nearest relatives stood."""
-        fishes, former, earlier = self._fishes, self._former, self._earlier
-        assert former is not None
-        assert earlier is not None
+        fishes, earlier = self._fishes, former.tree
         if match.rank == "species":
             names = [match.former, *former.names_of(match.node)]
             names.sort(key=lambda name: ("species", name) not in self._taxa)
         else:
             names = [match.former, match.taxon]
         for name in names:
-            if earlier.has(name) and (
-                name != match.taxon or match.rank == earlier.ranks[earlier.node_of(name)]
-            ):
-                return former.lineage(name, earlier.ranks[earlier.node_of(name)])
+            rank = earlier.ranks[earlier.node_of(name)] if earlier.has(name) else ""
+            if rank and (name != match.taxon or match.rank == rank):
+                return former.lineage(name, rank)
         lineage: list[Taxon] = []
         for node in fishes.ancestors(match.node):
             rank = fishes.ranks[node]

@@ -180,9 +180,9 @@ def test_no_slip_in_an_epithet_passes_for_a_new_species(fishes):
 @pytest.fixture(scope="module")
 def current(real_data):
     """FishBase's tree of 2021 with its labels of 2016, and no other names."""
-    from lhbayes.datasets.fishbase.taxa import fishbase_taxonomy, former_labels
+    from lhbayes.datasets.fishbase.taxa import former_labels, taxa_by_code
 
-    tree = build(fishbase_taxonomy().to_numpy().tolist(), RANKS).tree
+    tree = build(taxa_by_code()[list(RANKS)].to_numpy().tolist(), RANKS).tree
     labels = former_labels(tree.names, RANKS, list(map(RANKS.index, tree.ranks)), tree.parents)
     return NameMatcher(tree, former=json.loads(json.dumps(labels)))
 

@@ -258,7 +258,13 @@ def evidence():
     )
 
 
-def test_spreads_sample_sizes_and_bounds_are_read():
+@pytest.mark.parametrize(("header", "cv"), [("linf_cv", "10%"), ("linf_cv (%)", 10), ("linf_cv (%)", "10%")])
+def test_a_cv_is_a_percentage_by_its_header_or_its_cell_or_both(header, cv):
+    table = read_table(frame(**{header: cv})).table
+    np.testing.assert_allclose(table["linf_se"], table["linf"] / 10)
+
+
+def test_uncertainties_sample_sizes_and_bounds_are_read():
     found = read_table(evidence())
     assert found.evidence_names == ["linf_se", "linf_n", "k_se", "max_age_bound"]
     np.testing.assert_allclose(found.table["linf_se"], [3, 10 / 5, 7])

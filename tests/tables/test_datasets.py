@@ -90,7 +90,7 @@ def test_a_damaged_file_is_replaced_but_never_offline(server, monkeypatch):
     monkeypatch.setenv("LHBAYES_OFFLINE", "1")
     with pytest.raises(DataUnavailable, match="not the published file, and LHBAYES_OFFLINE"):
         fetch_data("myers")
-    assert downloads.file_on_disk("myers") is None
+    assert not downloads.is_fetched("myers")
     assert len(server.requests) == 1
     monkeypatch.setenv("LHBAYES_OFFLINE", "0")
     fetch_data("myers")

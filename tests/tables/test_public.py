@@ -9,9 +9,8 @@ import pytest
 from lhbayes import InputError, list_data, read_stocks, read_table
 from lhbayes.datasets.fishbase.lengths import conversions, species_table
 from lhbayes.datasets.fishbase.longevity import WELL_AGED, well_aged
-from lhbayes.datasets.fishbase.records import left_out, load_fishbase
+from lhbayes.datasets.fishbase.records import sift
 from lhbayes.datasets.fishbase.taxa import (
-    fishbase_taxonomy,
     former_taxa,
     name_changes,
     read_part,
@@ -87,7 +86,7 @@ def test_myers_equals_the_tidy_tables(reference, spawn_once, count):
 
 def test_fishbase_is_a_tree_of_every_taxon(fishbase):
     table = fishbase.table
-    assert table["species"].nunique() == len(fishbase_taxonomy())
+    assert table["species"].nunique() == len(taxa_by_code())
     assert not table[list(RANKS)].isna().any(axis=None)
     assert sum(table[rank].nunique() for rank in RANKS) == table[list(RANKS)].stack().nunique()
     for upper, lower in pairwise(RANKS):
@@ -114,7 +113,7 @@ def test_fishbase_says_its_kind_of_length_to_records_that_join_it(fishbase):
 
 @pytest.mark.slow
 def test_every_fishbase_value_is_kept_or_counted(fishbase):
-    omitted = left_out().groupby(["table", "trait"])["n"].sum()
+    omitted = sift(taxa_by_code()).omitted().groupby(["table", "trait"])["n"].sum()
     kept = fishbase.table.groupby("table")[fishbase.trait_names].count()
     growth = {
         "loo": "linf",
@@ -161,7 +160,9 @@ def test_fishbase_maturity_takes_the_middle_of_a_range_and_no_captive_fish(fishb
 def test_every_length_at_maturity_beside_a_growth_curve_is_counted_and_has_its_own_sex(fishbase):
     raw, ours = read_part("popgrowth"), fishbase.table.query("table == 'popgrowth'")
     offered = raw["lm"].count() + raw[["lmfemale", "lmmale"]][raw["lm"].isna()].count().sum()
-    omitted = left_out().query("table == 'popgrowth' and trait == 'length_maturity'")["n"].sum()
+    omitted = (
+        sift(taxa_by_code()).omitted().query("table == 'popgrowth' and trait == 'length_maturity'")["n"].sum()
+    )
     assert ours["length_maturity"].count() + omitted == offered
     ours = ours.dropna(subset="length_maturity")
     stated = raw["lmsex"].str.lower().where(raw["lm"].notna()).iloc[ours["row"] - 1].to_numpy()
@@ -189,13 +190,6 @@ def test_fishbase_lengths_agree_with_its_own_conversions(fishbase, kind):
     error = np.log(ours["linf"] / raw["tlinfinity"])[raw["type"] == kind].dropna()
     assert len(error) > 500
     assert error.abs().median() < 0.03
-
-
-@pytest.mark.slow
-def test_study_lengths_only_add_records(fishbase):
-    more = load_fishbase(study_lengths=True).table
-    assert more["lmax"].count() > fishbase.table["lmax"].count()
-    assert more["max_age"].count() == fishbase.table["max_age"].count()
 
 
 def test_total_length_exceeds_fork_length_which_exceeds_standard_length():

@@ -16,7 +16,7 @@ from lhbayes import InputError, LhbayesWarning, Trait, read_table
 from lhbayes.tables import formats
 from lhbayes.tables.cells import parse_number
 from lhbayes.tables.headers import Vocabulary
-from lhbayes.tables.units import unit_factor
+from lhbayes.tables.units import conversion
 
 CLEAN = """species,population,habitat,source,linf,k,max_age
 Fictus albus,North Bay,tropical,Muñoz 2001,120.5,0.25,12
@@ -259,7 +259,7 @@ def test_numbers_survive_being_written(value):
 )
 def test_headers_give_trait_and_unit(header, name, factor):
     heading = Vocabulary().read(header)
-    assert (heading.trait.name, unit_factor(heading.unit, heading.trait)) == (name, pytest.approx(factor))
+    assert (heading.trait.name, *conversion(heading.unit, heading.trait)) == (name, pytest.approx(factor), 0)
 
 
 @pytest.mark.parametrize(

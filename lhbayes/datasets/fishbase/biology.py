@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lhbayes.datasets.fishbase.lengths import conversions, length_relations
+from lhbayes.datasets.fishbase.lengths import FL, SL, WD, conversions, length_relations
 from lhbayes.datasets.fishbase.records import CAPTIVE, CONDITION, SEXES
 from lhbayes.datasets.fishbase.taxa import read_part, taxa_by_code
 from lhbayes.datasets.registry import CATALOGUE
@@ -25,7 +25,7 @@ _POSSIBLE_K_T0 = (-1.4, 0.5)
 def shapes(records: Observations) -> Observations:
     """Ratios of lengths; ``weight_b``; ``condition``, 100 W / L³ at half the maximum length; and ``k_t0``."""
     taxa = taxa_by_code()
-    parts = [_ratios("FL"), _ratios("SL"), _length_weight(taxa, records), _growth_origins()]
+    parts = [_ratios(FL), _ratios(SL), _length_weight(taxa, records), _growth_origins()]
     rows = pd.concat(parts, ignore_index=True)
     traits = [Trait(name, link="identity" if name == "k_t0" else "log") for name in rows.columns[1:]]
     return _with_every_taxon(rows.assign(species=rows["speccode"].map(taxa["species"])), taxa, traits)
@@ -59,9 +59,9 @@ def _growth_origins() -> pd.DataFrame:
     """t0 scales with 1 / K. It is arbitrary where fish were not aged, and 0 where it was not estimated."""
     growth = read_part("popgrowth")
     aged = ~growth["data"].isin(["length-frequencies", "tagging/recapture"]) & (growth["to"] != 0)
-    sound = (growth["auxim"] != "doubtful") & (growth["growthenviron"] != "captivity")
+    reliable = (growth["auxim"] != "doubtful") & (growth["growthenviron"] != "captivity")
     rows = growth[["speccode"]].assign(k_t0=growth["k"] * growth["to"])
-    return rows[aged & sound & rows["k_t0"].between(*_POSSIBLE_K_T0)].drop_duplicates()
+    return rows[aged & reliable & rows["k_t0"].between(*_POSSIBLE_K_T0)].drop_duplicates()
 
 
 def sex_ratios(records: Observations) -> Observations:
@@ -105,7 +105,7 @@ def litters(records: Observations) -> Observations:
 
 def discs() -> Observations:
     """Total length over disc width, for the orders of rays in which any species has that ratio."""
-    taxa, rows = taxa_by_code(), _ratios("WD")
+    taxa, rows = taxa_by_code(), _ratios(WD)
     rows = rows.assign(species=rows["speccode"].map(taxa["species"]))
     rays = taxa[taxa["order"].isin(rows["speccode"].map(taxa["order"]))]
     return _with_every_taxon(rows, rays, [Trait("tl_over_wd")], RANKS[1:])

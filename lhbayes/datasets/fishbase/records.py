@@ -31,74 +31,69 @@ _REARED = (
 )
 
 
-def load_fishbase(*, study_lengths: bool = False) -> Observations:
+def load_fishbase() -> Observations:
     """Every taxon, with its maximum length as one record, and a record for each study.
 
-    ``study_lengths`` adds the longest fish of each study as further records of ``lmax``. The table also
-    has ``stock`` (country code, else locality, else a label of its own), ``locality``, ``sex`` and ``table``.
+    The table also has ``stock`` (country code, else locality, else a label of its own), ``locality``,
+    ``sex`` and ``table``.
     """
-    return _build(study_lengths)[0]
+    taxa = taxa_by_code()
+    sieve = sift(taxa)
+    totals = sieve.omitted().groupby("reason")["n"].sum().sort_values(ascending=False)
+    texts = (
+        f"fishbase: values left out: {'; '.join(f'{n:,} {reason}' for reason, n in totals.items())}.",
+        f"fishbase: lengths are total lengths, but disc widths in {', '.join(families_by_width(taxa))}: "
+        f"{'; '.join(f'{n:,} {how}' for how, n in sieve.converted.items())}.",
+    )
+    notes = tuple(Note("data-source", text) for text in texts)
+    kinds = dict.fromkeys(LENGTH_TRAITS, LengthType.USUAL)
+    table, traits = _finish(sieve.records, taxa), tuple(TRAITS[name] for name in NAMES)
+    credit = CATALOGUE["fishbase"].credit
+    return Observations(table, RANKS, traits, (), "fishbase", credit, notes=notes, length_types=kinds)
 
 
-def left_out(*, study_lengths: bool = False) -> pd.DataFrame:
-    """How many values ``load_fishbase`` leaves out, by ``table``, ``trait`` and ``reason``."""
-    return _build(study_lengths)[1]
-
-
-class _Sieve:
-    """The records of all tables, and a count of each value that is taken out of them."""
+class Sieve:
+    """The records of all tables, with counts of the values taken out of them and of the lengths converted."""
 
     def __init__(self, records: pd.DataFrame) -> None:
         self.records = records
-        self.counts: Counter[tuple[str, str, str]] = Counter()
+        self.converted: Counter[str] = Counter()
+        self._dropped: Counter[tuple[str, str, str]] = Counter()
 
     def drop(self, rows: pd.Series, traits: Sequence[str], reason: str) -> None:
         for trait in traits:
             hit = rows & self.records[trait].notna()
-            self.counts.update((table, trait, reason) for table in self.records["table"][hit].tolist())
+            self._dropped.update((table, trait, reason) for table in self.records["table"][hit].tolist())
             self.records.loc[hit, trait] = np.nan
 
+    def omitted(self) -> pd.DataFrame:
+        """How many values were left out, by ``table``, ``trait`` and ``reason``."""
+        rows = [(*case, n) for case, n in self._dropped.items()]
+        return pd.DataFrame(rows, columns=["table", "trait", "reason", "n"])
 
-def _build(study_lengths: bool) -> tuple[Observations, pd.DataFrame]:
-    taxa = taxa_by_code()
-    sieve = _Sieve(_gather(study_lengths))
+
+def sift(taxa: pd.DataFrame) -> Sieve:
+    sieve = Sieve(_gather())
     sieve.drop(~sieve.records["speccode"].isin(taxa.index), NAMES, "species not in the taxonomy")
     _drop_dependent(sieve)
     _drop_repeats(sieve)
-    converted = _convert_lengths(sieve, taxa)
+    _convert_lengths(sieve, taxa)
     _drop_impossible(sieve)
-    omitted = pd.DataFrame(
-        [(*case, n) for case, n in sieve.counts.items()], columns=["table", "trait", "reason", "n"]
-    )
-    totals = omitted.groupby("reason")["n"].sum().sort_values(ascending=False)
-    texts = (
-        f"fishbase: values left out: {'; '.join(f'{n:,} {reason}' for reason, n in totals.items())}.",
-        f"fishbase: lengths are total lengths, but disc widths in {', '.join(families_by_width(taxa))}: "
-        f"{'; '.join(f'{n:,} {how}' for how, n in converted.items())}.",
-    )
-    traits = tuple(TRAITS[name] for name in NAMES)
-    table = _finish(sieve.records, taxa)
-    notes = tuple(Note("data-source", text) for text in texts)
-    kinds = dict.fromkeys(LENGTH_TRAITS, LengthType.USUAL)
-    credit = CATALOGUE["fishbase"].credit
-    return Observations(
-        table, RANKS, traits, (), "fishbase", credit, notes=notes, length_types=kinds
-    ), omitted
+    return sieve
 
 
 def _says(column: pd.Series, pattern: str) -> pd.Series:
     return column.str.contains(pattern, case=False, na=False)
 
 
-def _gather(study_lengths: bool) -> pd.DataFrame:
+def _gather() -> pd.DataFrame:
     """One frame of all tables. ``source`` is the study; ``<trait>_ref`` is cited for that value alone."""
-    extremes = read_part("popchar")
+    # A species has one maximum length, which is not the longest fish of any one study.
+    extremes = read_part("popchar").drop(columns="lmax")
     extremes = extremes.assign(
         source=extremes["sourceref"].fillna(extremes["popcharrefno"]),
         compiler=extremes["popcharrefno"],
         max_age=extremes["tmax"],
-        lmax=extremes["lmax"] if study_lengths else np.nan,
-        lmax_type=extremes["type"],
         captive=_says(extremes["comments"], r"in captivity|^captive|aquarium obs"),
     )
     oldest = species_table().dropna(subset="max_age").reset_index()
@@ -109,18 +104,8 @@ def _gather(study_lengths: bool) -> pd.DataFrame:
         "maturity": _maturity(),
         "species": oldest.set_axis(oldest["row"] - 1),
     }
-    wanted = [
-        "speccode",
-        "source",
-        "compiler",
-        "c_code",
-        "locality",
-        "sex",
-        "captive",
-        "tlobserved",
-        "comment",
-    ]
-    wanted += ["auxim", "methodgrowth", "methodm", "mquality", "sourcewinfinity"]
+    wanted = ["speccode", "source", "compiler", "c_code", "locality", "sex", "captive"]
+    wanted += ["tlobserved", "comment", "auxim", "methodgrowth", "methodm", "mquality", "sourcewinfinity"]
     wanted += [name + suffix for name in NAMES for suffix in ("", "_type", "_ref", "_bound")]
     records = pd.concat(
         [part.filter(wanted).assign(table=name, row=part.index + 1) for name, part in parts.items()],
@@ -185,7 +170,7 @@ def _maturity() -> pd.DataFrame:
     )
 
 
-def _drop_dependent(sieve: _Sieve) -> None:
+def _drop_dependent(sieve: Sieve) -> None:
     records = sieve.records
     sieve.drop(records["tlobserved"].eq(False), ["lmax"], "maximum length taken from relatives")
     sieve.drop(records["captive"].eq(True) | _says(records["locality"], CAPTIVE), NAMES, "from captivity")
@@ -195,7 +180,7 @@ def _drop_dependent(sieve: _Sieve) -> None:
     sieve.drop(formula, ["m"], "M computed from other traits")
     sieve.drop(~_says(records["sourcewinfinity"], "^as given"), ["winf"], "weight not given by the study")
     sieve.drop(_says(records["methodgrowth"], "K=3/tmax"), GROWTH, "growth computed from maximum age")
-    # Most estimates of M need the growth curve, so they share its doubt.
+    # Most estimates of M need the growth curve, so they are doubtful with it.
     sieve.drop(_says(records["auxim"], "doubtful"), [*GROWTH, "m"], "marked as doubtful")
     # Mquality answers the question "is M doubtful?".
     sieve.drop(records["mquality"] == "Yes", ["m"], "marked as doubtful")
@@ -205,7 +190,7 @@ def _drop_dependent(sieve: _Sieve) -> None:
         )
 
 
-def _drop_repeats(sieve: _Sieve) -> None:
+def _drop_repeats(sieve: Sieve) -> None:
     """Keep a value once. Growth records come first, so that a study's values stay together."""
     records = sieve.records
     curves = records.dropna(subset=["linf", "k"]).duplicated(["speccode", "linf", "k"])
@@ -220,24 +205,19 @@ def _drop_repeats(sieve: _Sieve) -> None:
             ["table", "speccode", trait, "cited", "sample"]
         )
 
-        marks = {"cited": cited, "source": seen["source"], "compiler": seen["compiler"]}
-        marks["place"] = seen["locality"].str.lower().replace("", np.nan)
-        links = pd.concat(
-            [seen[["table", "speccode", trait]].assign(mark=mark.astype(object)) for mark in marks.values()]
-        )
-        links = links.dropna(subset="mark")
-        first = (
-            links.sort_index().groupby(["speccode", trait, "mark"], sort=False)["table"].transform("first")
-        )
-        copied = first.index[first.to_numpy() != links.sort_index()["table"].to_numpy()]
+        place = seen["locality"].str.lower().replace("", np.nan)
+        marks, values = (cited, seen["source"], seen["compiler"], place), seen[["table", "speccode", trait]]
+        links = pd.concat([values.assign(mark=mark.astype(object)) for mark in marks])
+        links = links.dropna(subset="mark").sort_index()
+        first = links.groupby(["speccode", trait, "mark"], sort=False)["table"].transform("first")
+        copied = links.index[first.to_numpy() != links["table"].to_numpy()]
         sieve.drop(records.index.to_series().isin(copied), [trait], "repeated from another table")
         sieve.drop(again.reindex(records.index, fill_value=False), [trait], "repeated in its table")
 
 
-def _convert_lengths(sieve: _Sieve, taxa: pd.DataFrame) -> Counter[str]:
+def _convert_lengths(sieve: Sieve, taxa: pd.DataFrame) -> None:
     records = sieve.records
     factors, basis = conversions(taxa)
-    converted: Counter[str] = Counter()
     for trait in LENGTH_TRAITS:
         kind = records[f"{trait}_type"].fillna("NG")
         factor, how = kind.map({"NG": 1.0}), kind.map({"NG": "of unstated kind, taken as such"})
@@ -248,12 +228,11 @@ def _convert_lengths(sieve: _Sieve, taxa: pd.DataFrame) -> Counter[str]:
                 kind == name, ("converted by the ratio of " + whose).mask(whose == "", "given as such")
             )
         sieve.drop(factor.isna(), [trait], "length of a kind that cannot be converted")
-        converted.update(how[records[trait].notna()].tolist())
+        sieve.converted.update(how[records[trait].notna()].tolist())
         records[trait] *= factor
-    return converted
 
 
-def _drop_impossible(sieve: _Sieve) -> None:
+def _drop_impossible(sieve: Sieve) -> None:
     records = sieve.records
     for name in NAMES:
         sieve.drop(records[name] <= TRAITS[name].support[0], [name], "impossible")
@@ -265,8 +244,6 @@ def _drop_impossible(sieve: _Sieve) -> None:
     sieve.drop(records["age_maturity"] > records["max_age"], ["age_maturity", "max_age"], "impossible")
     condition = 100 * records["winf"] / records["linf"] ** 3
     sieve.drop((condition < CONDITION[0]) | (condition > CONDITION[1]), ["winf"], "impossible")
-    record_holder = (records["table"] == "popchar") & ((records["lmax"] / longest - 1).abs() < 0.01)
-    sieve.drop(record_holder, ["lmax"], "repeated from another table")
 
 
 def _finish(records: pd.DataFrame, taxa: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,8 @@ from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
-from lhbayes.datasets.downloads import data_home, file_on_disk
+from lhbayes.datasets.downloads import data_home, is_fetched
+from lhbayes.datasets.fishbase.taxa import name_changes, read_part, scientific_names
 from lhbayes.taxa.checklist import fold, fold_all
 from lhbayes.taxa.names import OtherNames
 
@@ -15,16 +16,14 @@ _FISH_GROUPS = range(11, 40)
 
 def other_names() -> OtherNames:
     """Empty unless the tables have been fetched."""
-    files = tuple(data_home().glob("fishbase-*/*"))
-    return _load(data_home(), len(files))
+    return _load(data_home(), len(list(data_home().glob("fishbase-*/*"))))
 
 
 @cache
 def _load(home: Path, files: int) -> OtherNames:
     """The arguments only key the cache, so that a later fetch is noticed."""
-    if not all(file_on_disk("fishbase", name) for name in _FILES):
+    if not is_fetched("fishbase", *_FILES):
         return OtherNames()
-    from lhbayes.datasets.fishbase.taxa import name_changes, scientific_names
 
     names = OtherNames(defaultdict(set), defaultdict(set), epithets=defaultdict(list))
     changes = name_changes()
@@ -44,12 +43,12 @@ def _load(home: Path, files: int) -> OtherNames:
         names.epithets[genus].append(epithet)
         if code in species:
             plain = status in ("synonym", "accepted name")
-            (names.synonyms if plain else names.doubtful)[name].add(species[code])
+            (names.synonyms if plain else names.ambiguous)[name].add(species[code])
     valid = dict(zip(fold_all(list(species.values())), species.values(), strict=True))
     renamed = {fold(former): current for current, each in names.former.items() for former in each}
     for name, current in (renamed | valid).items():
         names.synonyms[name] = {current}
-        names.doubtful.pop(name, None)
+        names.ambiguous.pop(name, None)
     names.valid = set(valid)
     _add_english(names, informal)
     return names
@@ -57,8 +56,6 @@ def _load(home: Path, files: int) -> OtherNames:
 
 def _add_english(names: OtherNames, informal: dict[str, set[str]]) -> None:
     """FAO's names and codes, and then FishBase's ``informal`` names."""
-    from lhbayes.datasets.fishbase.taxa import read_part
-
     fao = read_part("asfis", ["AlphaCode", "Scientific", "English", "ISSCAAP"])
     for code, scientific, english, group in zip(*(fao[column].tolist() for column in fao), strict=True):
         if group not in _FISH_GROUPS:

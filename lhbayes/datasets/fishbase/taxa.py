@@ -122,8 +122,3 @@ def _split_genera(taxa: pd.DataFrame) -> pd.DataFrame:
     """A genus in several families is split between them, as in "Leptocephalus (Ophichthidae)"."""
     divided = taxa.groupby("genus")["family"].transform("nunique") > 1
     return taxa.assign(genus=taxa["genus"].mask(divided, taxa["genus"] + " (" + taxa["family"] + ")"))
-
-
-def fishbase_taxonomy() -> pd.DataFrame:
-    """Every species and subspecies, with a column for each rank."""
-    return taxa_by_code()[list(RANKS)].reset_index(drop=True)

@@ -31,7 +31,7 @@ def read_phylogeny(path: Path) -> tuple[Phylogeny, list[Note]]:
     findings = Findings(path.name)
     text = decode(_unpack(load(path), path.name), findings).strip()
     is_nexus = text[:6].upper() == "#NEXUS"
-    depth = _survey(text, is_nexus, findings)
+    depth = _survey(text, findings, is_nexus=is_nexus)
     nodes = _parse(text, "nexus" if is_nexus else "newick", depth, path.name)
     place = {id(node): i for i, node in enumerate(nodes)}
     labels = [(node.taxon.label if node.taxon else node.label) or "" for node in nodes]
@@ -59,7 +59,7 @@ def _unpack(content: bytes, origin: str) -> bytes:
     return content
 
 
-def _survey(text: str, is_nexus: bool, findings: Findings) -> int:
+def _survey(text: str, findings: Findings, *, is_nexus: bool) -> int:
     """What can be told before parsing. Returns a bound on the first tree's depth."""
     statements = _LABELS_AND_COMMENTS.sub("", text).split(";")
     opening = re.compile(r"\s*u?tree\s[^=]*=\s*\(" if is_nexus else r"\s*\(", re.IGNORECASE)
@@ -122,13 +122,7 @@ def _check(tree: Phylogeny, findings: Findings) -> None:
     def branches(invalid: np.ndarray) -> str:
         nodes = np.flatnonzero(invalid)
         first = tree.names[tree.tips_in_order[tree.spans[nodes, 0]]]
-        return listing(
-            (
-                name if tip else f"an ancestor of {name}"
-                for name, tip in zip(first, tree.is_tip[nodes], strict=True)
-            ),
-            4,
-        )
+        return listing(np.where(tree.is_tip[nodes], first, "an ancestor of " + first), 4)
 
     names = tree.names[tree.is_tip].tolist()
     if len(names) < 2:

@@ -60,7 +60,7 @@ def read_ages(columns: Columns) -> np.ndarray:
     if (column := columns.take("recruit_age", "the age of the recruits")) is None:
         return np.full(len(columns.grid.rows), np.nan)
     ages = column.numbers()
-    for i in np.flatnonzero((ages % 1 > 0) | (ages < 0) | (ages > OLDEST_RECRUITS)):
+    for i in np.flatnonzero((ages % 1 > 0) | (ages < 0) | (ages > OLDEST_RECRUITS)).tolist():
         column.refuse(f"{quote(column.cells[i])} is not an age at recruitment. Give whole years.", at=i)
         ages[i] = np.nan
     return ages

@@ -48,16 +48,15 @@ def read_records(
     species = groups["species" if "species" in levels else levels[-1]]
     found = values.table.assign(row=groups["row"].to_numpy()[at], species=species.to_numpy()[at])
     found, sex = select_values(found, choices.sex, findings, by_sex=by_sex)
-    lengths = found[
-        found["trait"].isin([name for name in values.traits if is_body_length(vocabulary.traits[name])])
-    ]
+    body_lengths = [name for name in values.traits if is_body_length(vocabulary.traits[name])]
+    lengths = found[found["trait"].isin(body_lengths)]
     if alone:
         factors, kinds = unify_lengths(lengths, choices.length, choices.other, findings)
     else:
         factors = convert_lengths(lengths, published_length, choices.other, findings, published_length)
         kinds = dict.fromkeys(lengths["trait"], published_length)
     found.loc[lengths.index, ["value", "se"]] = lengths[["value", "se"]].mul(factors, axis=0)
-    frame = to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
+    frame = _to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
 
     candidates = traits or [trait for trait in TRAITS.values() if trait.name in values.traits]
     candidates = [trait for trait in candidates if trait.name not in values.invalid]
@@ -67,31 +66,19 @@ def read_records(
     findings.raise_errors()
 
     measured = [trait.name for trait in candidates]
-    names = [*levels, *covariates, "source", "row", *measured]
-    extras = [
-        name
-        for name in ("sex", *(f"{each}_{part}" for each in measured for part in EVIDENCE))
-        if name in frame
-    ]
-    frame = frame[list(dict.fromkeys(names + extras))]
-    keys = list(dict.fromkeys([*levels, *(["sex"] if "sex" in frame else [])]))
-    _note_repeats(frame, keys, measured, findings)
+    evidence = [f"{name}_{part}" for name in measured for part in EVIDENCE]
+    frame = frame.filter(dict.fromkeys([*levels, *covariates, "source", "row", *measured, "sex", *evidence]))
+    _note_repeats(frame, levels, measured, findings)
     if columns.long:
-        frame = join_studies(frame, levels, measured)
+        frame = _join_studies(frame, levels, measured)
     note_inconsistencies(frame, findings)
     simulated = bool(frame["source"].str.lower().eq("simulated").any())
     observations = Observations(
-        frame,
-        levels,
-        tuple(candidates),
-        covariates,
-        findings.origin,
-        simulated=simulated,
-        length_types=kinds,
-        sex=sex,
+        frame, levels, tuple(candidates), covariates, findings.origin, simulated=simulated
     )
     _note_evidence(observations, columns)
-    return replace(fill_bounds(observations), notes=tuple(findings.notes)), columns.items
+    observations = replace(observations, notes=tuple(findings.notes), length_types=kinds, sex=sex)
+    return fill_bounds(observations), columns.items
 
 
 def keep_measured(
@@ -102,12 +89,12 @@ def keep_measured(
     errors = len(findings.errors)
     for trait in traits:
         name = trait.name
-        seen = frame[name].dropna() if name in frame else ()
+        seen = frame[name].dropna().unique() if name in frame else []
         if len(seen):
             kept.append(trait)
-            if alone and len(set(seen)) == 1:
+            if alone and len(seen) == 1:
                 findings.error(
-                    f"{name} has the single value {quote(float(next(iter(seen))))}, so its variance cannot "
+                    f"{name} has the single value {quote(float(seen[0]))}, so its variance cannot "
                     "be estimated. Add studies, or leave the trait out.",
                     row=frame.loc[frame[name].first_valid_index(), "row"],
                 )
@@ -139,7 +126,8 @@ def _note_evidence(observations: Observations, columns: Columns) -> None:
 
 
 def _note_repeats(frame: pd.DataFrame, levels: Sequence[str], traits: list[str], findings: Findings) -> None:
-    repeated = frame.duplicated([*levels, "source", *traits]) & frame[traits].notna().any(axis=1)
+    keys = [name for name in frame if name in (*levels, "sex", "source", *traits)]
+    repeated = frame.duplicated(keys) & frame[traits].notna().any(axis=1)
     if repeated.any():
         findings.note(
             "repeated-records",
@@ -148,7 +136,7 @@ def _note_repeats(frame: pd.DataFrame, levels: Sequence[str], traits: list[str],
         )
 
 
-def to_records(
+def _to_records(
     groups: pd.DataFrame, found: pd.DataFrame, filled: pd.Series, traits: list[str], *, by_sex: bool
 ) -> pd.DataFrame:
     """A record for each row, or for each sex in a row that has values of both.
@@ -181,7 +169,7 @@ def to_records(
     return frame[~surplus.reindex(frame.index)].reset_index(drop=True)
 
 
-def join_studies(frame: pd.DataFrame, levels: Sequence[str], traits: list[str]) -> pd.DataFrame:
+def _join_studies(frame: pd.DataFrame, levels: Sequence[str], traits: list[str]) -> pd.DataFrame:
     """One record for a study's values of a group, unless a trait repeats and the pairing is unknown."""
     keys = [frame[name] for name in (*levels, "source")]
     if "sex" in frame:
