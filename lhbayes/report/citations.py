@@ -1,8 +1,4 @@
-"""The works that the reports rest on, each under the words by which a page mentions it."""
-
-from collections.abc import Sequence
-
-from lhbayes.report.document import Block, Picture
+"""The works that the reports rest on, each under its short citation."""
 
 WORKS = {
     "Horswill et al. 2019": "Horswill, C. et al. 2019. Global reconstruction of life-history strategies: a "
@@ -21,9 +17,3 @@ WORKS = {
     "Erickson & Nadon 2021": "Erickson & Nadon 2021, for that method's further families. "
     "doi:10.7755/FB.119.1.9.",
 }
-
-
-def cited_in(sections: Sequence[tuple[str, Sequence[Block]]], always: Sequence[str]) -> list[Block]:
-    """The works that the sections' words mention, and those of ``always``."""
-    words = repr([block for _, blocks in sections for block in blocks if not isinstance(block, Picture)])
-    return [work for mention, work in WORKS.items() if mention in words or mention in always]

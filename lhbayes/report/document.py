@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import lhbayes
+from lhbayes.notes import ordered
 
 _DPI = 150
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -56,6 +57,12 @@ class Passage:
 
 
 Block = str | Passage | Table | Picture
+Rows = list[list[str | Cell]]
+
+
+def note_blocks(notes: Iterable[str]) -> list[Block]:
+    """The gravest first, with those that could change a decision set apart."""
+    return [Passage(note.worded(), "caution") if note.is_grave else note.worded() for note in ordered(notes)]
 
 
 def picture(figure: Figure, caption: str) -> Picture:
@@ -107,3 +114,9 @@ def render(
         sections=[section for section in sections if section[1]],
         version=lhbayes.__version__,
     )
+
+
+def pages(count: int, most: int) -> list[slice]:
+    """As few pages as will hold ``count`` rows, evenly filled."""
+    size = math.ceil(count / math.ceil(count / most))
+    return [slice(start, start + size) for start in range(0, count, size)]

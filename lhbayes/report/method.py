@@ -1,6 +1,7 @@
 """The method in words, from the settings with which a fit was made."""
 
 import json
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,6 +27,7 @@ def references(fit: "Fit") -> list[Block]:
 
 def method(fit: "Fit", interval: float) -> list[Block]:
     model = [paragraph for name in fit.spec.family.papers for paragraph in _PAPERS[name][1](fit)]
+    details = [" ".join(sentences(fit)) for sentences in (_phylogeny, _additions, _errors, _evidence)]
     links = [[label_of(trait), trait.name, trait.unit, _link(trait)] for trait in fit.design.traits]
     # The data's paths are left out, because they would tell a reader about the author's computer.
     settings = [
@@ -35,14 +37,12 @@ def method(fit: "Fit", interval: float) -> list[Block]:
     ]
     return [
         *model,
-        *_phylogeny(fit),
-        *_own_priors(fit),
-        *_extension(fit),
-        *_errors(fit),
-        *_evidence(fit),
+        *filter(None, details),
         _computation(fit, interval),
-        Table("The scale on which each trait is modelled.", ["Trait", "Name", "Unit", "Link"], links, 4),
-        Table("The run's settings, with every default filled in.", ["Key", "Value"], settings, 2),
+        Table(
+            "The scale on which each trait is modelled.", ["Trait", "Name", "Unit", "Link"], links, labels=4
+        ),
+        Table("The run's settings, with every default filled in.", ["Key", "Value"], settings, labels=2),
     ]
 
 
@@ -53,7 +53,7 @@ def _link(trait: Trait) -> str:
     return trait.link + bounds if trait.link == "logit" else trait.link
 
 
-def _tradeoff(fit: "Fit") -> list[str]:
+def _tradeoff(fit: "Fit") -> Iterator[str]:
     priors, design = fit.spec.priors, fit.design
     covariates = f" effects of {', '.join(fit.observations.covariates)}," if design.terms else ""
     if priors.covariance == "inverse-wishart":
@@ -65,56 +65,55 @@ def _tradeoff(fit: "Fit") -> list[str]:
         covariance = f"LKJ({priors.lkj_eta:g}) correlations with half-normal SDs of scale {priors.level_sd:g}"
     if priors.error == "precision":
         error = (
-            f"each trait's study precision normal with mean {priors.precision_mean:g} and SD "
+            f"each trait's observation precision normal with mean {priors.precision_mean:g} and SD "
             f"{priors.precision_sd:.3g}, truncated at 0"
         )
     else:
-        error = f"each trait's study SD half-normal with scale {priors.error_sd:g}"
-    error = "no study error" if design.exact else error
+        error = f"each trait's observation SD half-normal with scale {priors.error_sd:g}"
+    error = "no observation error" if design.exact else error
     effects = f"effects normal with SD {priors.effect_sd:.3g}; " if design.terms else ""
     source = "those of the paper" if priors == type(priors)() else "not those of the paper"
-    paragraphs = [
+    yield (
         "The model follows Horswill et al. (2019). Each trait is put on its link scale, and standardised by "
         f"the mean and SD of its study values. A group's traits are the sum of a mean,{covariates} and a "
         f"multivariate normal random effect for each level ({', '.join(design.varying_levels)}). The "
         "covariances of those effects hold the trade-offs, through which measured traits inform "
-        "unmeasured ones. A study sees its group's value with an independent error.",
+        "unmeasured ones. A study measures its group's value with an independent observation error."
+    )
+    yield (
         f"The priors are {source}. On the standardised scale: means normal about 0 with SD "
-        f"{priors.mean_sd:.3g}; {effects}each level's covariance {covariance}; {error}.",
-    ]
+        f"{priors.mean_sd:.3g}; {effects}each level's covariance {covariance}; {error}."
+    )
     derived = set(fit.posterior["quantity"].to_numpy()) - set(design.trait_names)
     if "m" in derived:
-        paragraphs.append("No study gives M, so it is derived in each draw as −ln(survival).")
+        yield ("No study gives M, so it is derived in each draw as −ln(survival).")
     if "annual_fecundity" in derived:
-        paragraphs.append(
+        yield (
             "No study gives annual fecundity, so it is derived in each draw as batch fecundity × days in the "
             "spawning season / spawning interval."
         )
-    return paragraphs
 
 
-def _taxonomic(fit: "Fit") -> list[str]:
+def _taxonomic(fit: "Fit") -> Iterator[str]:
     priors, levels = fit.spec.priors, fit.design.varying_levels
     shared, *groups = fit.design.level_groups(priors)
-    sharing = (
-        f"The levels {', '.join(shared)} share one covariance, up to a multiplier. "
-        if len(shared) > 1
-        else ""
-    )
+    sharing = ""
+    if len(shared) > 1:
+        sharing += f"The levels {', '.join(shared)} share one covariance, up to a multiplier. "
     if groups:
         sharing += f"These have a covariance of their own: {', '.join(map(' with '.join, groups))}. "
     for name, other in priors.single_valued.items():
-        sharing += f"{name} has no record error, and varies among stocks as {other} does. "
+        sharing += f"{name} has no observation error, and varies among stocks as {other} does. "
     ranks = priors.rank, priors.record_rank
     forms = ["full" if rank is None else f"a diagonal plus factors of rank {rank}" for rank in ranks]
-    model = (
+    yield (
         "The model follows Thorson et al. (2017). On the link scale, a taxon's traits are its parent's plus "
-        f"a multivariate normal random effect, through the levels {', '.join(levels)}. A record sees its "
-        f"{levels[-1]} with an error that is correlated among traits. {sharing}The covariance among taxa is "
-        f"{forms[0]}, and that of records is {forms[1]}."
+        f"a multivariate normal random effect, through the levels {', '.join(levels)}. A record measures "
+        f"its {levels[-1]} with an observation error that is correlated among traits. {sharing}The "
+        f"covariance among taxa is {forms[0]}, and that of records is {forms[1]}."
     )
     if fit.spec.sampler.quick:
-        return [model]
+        return
     parts = [
         f"means normal about 0 with SD {priors.mean_sd:g}",
         f"SDs log-normal with median {priors.sd_median:g} and log SD {priors.sd_log_sd:g}",
@@ -125,12 +124,12 @@ def _taxonomic(fit: "Fit") -> list[str]:
         parts.append(f"loadings normal with SD {priors.loading_sd:g}")
     if len(shared) > 1:
         parts.append(f"multipliers log-normal with log SD {priors.multiplier_log_sd:g}")
-    return [model, f"The priors, on standardised traits: {'; '.join(parts)}."]
+    yield f"The priors, on standardised traits: {'; '.join(parts)}."
 
 
-def _recruitment(fit: "Fit") -> list[str]:
+def _recruitment(fit: "Fit") -> Iterator[str]:
     priors = fit.spec.priors
-    return [
+    yield (
         "The stock-recruit layer follows Thorson (2020), and is fitted jointly with the records. Median "
         "recruitment is αS / (1 + S/β), with first-order autoregressive log residuals; spawners are taken as "
         "known. Each stock's maximum annual spawners per spawner, innovation SD and autocorrelation are a "
@@ -138,7 +137,7 @@ def _recruitment(fit: "Fit") -> list[str]:
         f"The prior on β is that {_CAPACITIES[priors.capacity]} is log-normal, with median "
         f"{priors.capacity_median:g} and log SD {priors.capacity_sd:g}. Steepness is sensitive to this "
         "prior: refit with another before relying on it."
-    ]
+    )
 
 
 # For each paper that a family can follow: its reference, and the account of its part of the model.
@@ -149,9 +148,8 @@ _PAPERS = {
 }
 
 
-def _phylogeny(fit: "Fit") -> list[str]:
-    sentences, tree = [], fit.design.hierarchy.phylogeny
-    if tree is not None:
+def _phylogeny(fit: "Fit") -> Iterator[str]:
+    if (tree := fit.design.hierarchy.phylogeny) is not None:
         median, log_sd = fit.spec.priors.half_life
         process = {
             "lambda": "Brownian motion, and each species has a variance of its own, as with Pagel's λ",
@@ -160,70 +158,65 @@ def _phylogeny(fit: "Fit") -> list[str]:
             f"species has a variance of its own. The half-life is log-normal, with a median of {median:g} "
             f"heights and a log SD of {log_sd:g}",
         }[str(fit.design.evolution)]
-        sentences.append(
+        yield (
             f"The first level is the tree {tree.origin}, which is taken as known. Its covariance is that of "
             f"a branch of {tree.height:.4g}, the measured species' height above their last common ancestor. "
             f"Along it, traits follow {process}."
         )
     if fit.design.exact:
-        sentences.append("Records are taken as exact, apart from any precision that the table gives.")
-    return [" ".join(sentences)] if sentences else []
+        yield ("Records are taken as exact, apart from any precision that the table gives.")
 
 
-def _own_priors(fit: "Fit") -> list[str]:
+def _additions(fit: "Fit") -> Iterator[str]:
     own = []
     for name, priors in (fit.spec.priors.by_trait or {}).items():
         keys = [f"{key} = {value:g}" for key, value in priors.model_dump(exclude_none=True).items()]
         own.append(f"{name}: {', '.join(keys)}")
-    return [f"These traits have priors of their own. {'; '.join(own)}."] if own else []
+    if own:
+        yield f"These traits have priors of their own. {'; '.join(own)}."
+    if fit.extended:
+        yield (
+            f"The model was extended in PyMC, with: {fit.spec.extension}. Every result includes their "
+            "effect. The fit keeps their names and draws, but only the script that added them can repeat "
+            "them."
+        )
 
 
-def _extension(fit: "Fit") -> list[str]:
-    if not fit.extended:
-        return []
-    return [
-        f"The model was extended in PyMC, with: {fit.spec.extension}. Every result includes their effect. "
-        "The fit keeps their names and draws, but only the script that added them can repeat them."
-    ]
-
-
-def _errors(fit: "Fit") -> list[str]:
-    errors, sentences = fit.spec.errors, []
+def _errors(fit: "Fit") -> Iterator[str]:
+    errors = fit.spec.errors
     if errors.weight == "study":
-        sentences.append("Rows of one study that give the same traits for one group share a weight of one.")
+        yield ("Rows of one study that give the same traits for one group share a weight of one.")
     if errors.robust is not None:
-        sentences.append(
+        yield (
             f"Student-t errors with {errors.robust:g} degrees of freedom are approximated by weights for the "
             "records, which are found at the posterior mode and then held fixed."
         )
-    return [" ".join(sentences)] if sentences else []
 
 
-def _evidence(fit: "Fit") -> list[str]:
-    design, evidence, sentences = fit.design, fit.design.evidence, []
+def _evidence(fit: "Fit") -> Iterator[str]:
+    design, evidence = fit.design, fit.design.evidence
     if count := np.count_nonzero(evidence.variance):
-        sentences.append(f"{count:,} values have a standard error, which adds to the scatter among studies.")
+        yield (f"{count:,} values have a standard error, which adds to the observation error.")
     if count := np.count_nonzero(evidence.share):
-        sentences.append(
+        yield (
             f"{count:,} values have a sample size n alone. Each gains a variance of s² / n, with s estimated "
             "for its trait."
         )
     if count := np.count_nonzero(evidence.side):
-        sentences.append(f"{count:,} values are bounds, and are fitted as censored.")
+        yield (f"{count:,} values are bounds, and are fitted as censored.")
     if names := [design.trait_names[j] for j in design.only_bounded]:
-        sentences.append(
+        yield (
             f"Bounds alone would set no limit to {', '.join(names)}. There, each is taken to miss its value "
             "by an exponential distance on the link scale, whose mean rests largely on its prior."
         )
-    return [" ".join(sentences)] if sentences else []
 
 
 def _computation(fit: "Fit", interval: float) -> str:
     sampler = fit.spec.sampler
     if sampler.quick:
         how = (
-            "The other parameters were set to their maximum-likelihood values, without priors, so intervals "
-            "leave out their uncertainty."
+            "The other parameters were set to their maximum-likelihood values, without priors, so credible "
+            "intervals leave out their uncertainty."
         )
     elif fit.data.attrs.get("sampled_by") == "user":
         how = (
@@ -241,7 +234,9 @@ def _computation(fit: "Fit", interval: float) -> str:
     if fit.design.keeps_every_draw:
         traits = "The groups' traits were then drawn exactly, once for each posterior draw."
     else:
-        traits = "A species' interval is that of a normal on the link scale, with its mean and variance."
+        traits = (
+            "A species' credible interval is from a normal on the link scale, with its mean and variance."
+        )
     versions = json.loads(fit.data.attrs.get("versions", "{}"))
     software = ", ".join(f"{name} {version}" for name, version in versions.items())
     words = (

@@ -16,9 +16,9 @@ from lhbayes.figures.phylogeny import plot_tree
 from lhbayes.figures.tradeoffs import MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
 from lhbayes.inference.analyses import offered_analyses
 from lhbayes.intervals import check_interval
-from lhbayes.notes import Note, warn
+from lhbayes.notes import Note, ordered, warn
 from lhbayes.report import tables
-from lhbayes.report.document import Block, picture, render
+from lhbayes.report.document import Block, note_blocks, pages, picture, render
 from lhbayes.report.method import method, references
 from lhbayes.tables.observations import Observations, StockSeries
 
@@ -55,8 +55,9 @@ def render_report(fit: "Fit", *, interval: float = 0.95) -> str:
     sections = [(_HEADINGS[name], _gather(_HEADINGS[name], getattr(report, name))) for name in order]
     title = fit.spec.title or family.title
     diagnosis = fit.diagnose()
-    doubts = ", ".join(each.check for each in diagnosis.findings if each.status == "warning")
-    verdict = f"{diagnosis.verdict} Warnings, under Convergence: {doubts}." if doubts else diagnosis.verdict
+    verdict = diagnosis.verdict
+    if warned := ", ".join(each.check for each in diagnosis.findings if each.status == "warning"):
+        verdict = f"{verdict} Warnings, under Convergence: {warned}."
     return render(title, report.scope(), verdict, fit_cautions(fit), sections)
 
 
@@ -72,12 +73,6 @@ def _gather(heading: str, part: Callable[[], Iterator[Block]]) -> list[Block]:
     return blocks
 
 
-def _pages(count: int, most: int) -> list[slice]:
-    """As few pages as will hold ``count`` rows, evenly filled."""
-    size = -(-count // -(-count // most))
-    return [slice(start, start + size) for start in range(0, count, size)]
-
-
 class _Report:
     """Each method yields one section's blocks, or none if the section does not apply to the fit."""
 
@@ -85,6 +80,7 @@ class _Report:
         self.fit, self.interval, self.design = fit, interval, fit.design
         self.analyses = offered_analyses(fit.spec, fit.design)
         self.sources: list[Observations | StockSeries] = [fit.observations, *filter(None, [fit.stocks])]
+        self.notes = ordered(note for source in self.sources for note in source.notes)
         self.all_groups = group_rows(fit)
         self.counts = self.design.counts[self.all_groups["node"]]
         self.level = self.design.reported_level
@@ -107,10 +103,12 @@ class _Report:
         values = np.count_nonzero(self.design.seen[self.design.row >= 0])
         series = "" if self.fit.stocks is None else f" Stock-recruit series: {len(self.fit.stocks.stocks):,}."
         extended = " The model was extended in PyMC: see Method." if self.fit.extended else ""
+        grave = sum(note.is_grave for note in self.notes)
+        cautions = f" Cautions, under Data: {grave:,}." if grave else ""
         return (
             f"Data: {' and '.join(sources)}. Values: {values:,}. Traits: {len(self.design.traits)}. Groups "
             f"({self.level}): {len(self.all_groups):,}. Gaps imputed: {(self.counts == 0).sum():,} of "
-            f"{self.counts.size:,}.{series}{extended}"
+            f"{self.counts.size:,}.{series}{extended}{cautions}"
         )
 
     def convergence(self) -> Iterator[Block]:
@@ -120,28 +118,29 @@ class _Report:
         for source in self.sources:
             if source.credit:
                 yield f"Source of {source.origin}: {source.credit}"
-            yield from (note.worded() for note in source.notes[:MOST_NOTES])
-            if len(source.notes) > MOST_NOTES:
-                yield f"{len(source.notes) - MOST_NOTES:,} further notes are kept in fit.nc."
+
+        yield from note_blocks(self.notes[:MOST_NOTES])
+        if len(self.notes) > MOST_NOTES:
+            yield f"{len(self.notes) - MOST_NOTES:,} further notes are kept in fit.nc."
         if len(self.groups) < len(self.all_groups):
             yield (
                 f"Figures and tables with a row for each {self.level} show the {len(self.groups)} best "
                 f"measured of {len(self.all_groups):,}. The others are less certain; imputed.csv has them "
                 "all."
             )
-        for page in _pages(len(self.groups), 60):
+        for page in pages(len(self.groups), 60):
             yield picture(draw_availability(self.fit, self.groups[page]), "The data behind each estimate.")
 
     def traits(self) -> Iterator[Block]:
         summary = self.fit.summary(interval=self.interval)
         names = list(summary["trait"].unique())
         caption = (
-            "Each group's mean, beside the values that studies reported. An interval is for the mean, so "
-            "single studies may well lie outside it."
+            "Each group's mean, beside the values that studies reported. A credible interval is for the "
+            "mean, so single studies may well lie outside it."
         )
-        for page in _pages(len(self.groups), 56):
+        for page in pages(len(self.groups), 56):
             rows = self.groups[page]
-            for part in _pages(len(names), 9 if len(rows) <= 28 else 4):
+            for part in pages(len(names), 9 if len(rows) <= 28 else 4):
                 yield picture(
                     draw_forest(self.fit, summary, rows, names[part], self.interval, studies=True), caption
                 )
@@ -170,15 +169,15 @@ class _Report:
 
     def covariates(self) -> Iterator[Block]:
         if "effects" in self.analyses:
-            caption = "Where an interval spans zero, the data leave the direction of the effect in doubt."
+            caption = "Where a credible interval spans zero, the direction of the effect is uncertain."
             yield picture(plot_effects(self.fit, interval=self.interval), caption)
             yield tables.effects(self.fit, self.interval)
 
     def taxa(self) -> Iterator[Block]:
         fit, interval = self.fit, self.interval
-        caption = "The record level holds measurement error, and whatever varies below the lowest level."
+        caption = "The record level holds observation error, and whatever varies below the lowest level."
         if fit.stocks is not None:
-            caption += " For the stock-recruit traits it is the spread among stocks."
+            caption += " For the stock-recruit traits it is the variance among stocks."
         yield picture(evolution.plot_variance(fit), caption)
         yield tables.variance(fit, interval)
         if len(self.design.traits) > 1:
@@ -217,11 +216,11 @@ class _Report:
         yield tables.stocks(fit, self.interval)
         if len(names) > MOST_STOCKS:
             yield f"Only the first {MOST_STOCKS} stocks are drawn here. lhbayes.figures draws any other."
-        pages = [names[start : start + 24] for start in range(0, min(len(names), MOST_STOCKS), 24)]
-        for page in pages:
+        sheets = [names[start : start + 24] for start in range(0, min(len(names), MOST_STOCKS), 24)]
+        for page in sheets:
             figure = recruitment.plot_recruitment(fit, stocks=page, interval=self.interval)
             yield picture(figure, "The band is the uncertainty of the curve, and not the scatter of years.")
-        for page in pages:
+        for page in sheets:
             figure = recruitment.plot_residuals(fit, stocks=page)
             yield picture(figure, "Runs of one sign are autocorrelation. A trend or a step is not modelled.")
 

@@ -33,7 +33,7 @@ def write_results(
     folder : str or path
         It is made if need be.
     interval : float
-        The probability within the intervals of the tables and figures.
+        The probability within the credible intervals of the tables and figures.
     ancestors : bool
         Whether to add ancestors.csv, for a fit on a phylogeny.
     overwrite : bool

@@ -15,27 +15,20 @@ from lhbayes.figures.canvas import label_of, percent, prediction_cautions
 from lhbayes.figures.curves import plot_yield
 from lhbayes.files import check_writable, write_whole
 from lhbayes.intervals import check_interval, credible_interval
-from lhbayes.notes import InputError, Setting, collected, warn
-from lhbayes.population.mortality import ESTIMATORS
+from lhbayes.notes import InputError, Note, Setting, collected, warn
+from lhbayes.population.mortality import ESTIMATORS, Estimator
 from lhbayes.prediction.lengths import Lengths
 from lhbayes.prediction.pipeline import Options, predict_from
 from lhbayes.prediction.prediction import Origin, Prediction, changed, plain_origin
 from lhbayes.prediction.queries import open_source
 from lhbayes.prediction.source import Source
 from lhbayes.prediction.stepwise import group_among, stepwise
-from lhbayes.report.citations import cited_in
-from lhbayes.report.document import Block, Cell, Passage, Table, number, picture, render
+from lhbayes.report.citations import WORKS
+from lhbayes.report.document import Block, Cell, Passage, Rows, Table, note_blocks, number, picture, render
 from lhbayes.report.records import record_blocks
 from lhbayes.tables.local_values import Given, read_given
-from lhbayes.traits import (
-    DEFINITIONS,
-    LENGTH_TRAITS,
-    LengthType,
-    Trait,
-    by_need,
-    point_label,
-    with_declared,
-)
+from lhbayes.tables.taxonomy import is_placeholder
+from lhbayes.traits import DEFINITIONS, LENGTH_TRAITS, LengthType, Trait, by_need, point_label, with_declared
 
 
 def evidence_sheet(
@@ -62,7 +55,7 @@ def evidence_sheet(
         The 99th percentile of local total lengths and its SD, for the stepwise method where that applies.
         They do not inform the prediction.
     interval : float
-        The probability within each interval.
+        The probability within each credible interval.
     overwrite : bool
         Whether a file that is there may be replaced.
 
@@ -117,6 +110,9 @@ class EvidenceSheet:
             except InputError as error:
                 self.points = f"There are none. {' '.join(note.worded() for note in error.notes)}"
             self.stepwise = self._stepwise()
+        # With whatever the reference points had to assume.
+        self.filled = self.prediction if isinstance(self.points, str) else self.points.prediction
+        self.estimates_of_m = self._estimates_of_m()
 
     def _trait(self, name: str) -> Trait:
         return self.traits.get(name, Trait(name))
@@ -130,7 +126,8 @@ class EvidenceSheet:
         species = self.target.taxon if self.target.rank == "species" else ""
         if lmax is not None:
             if group is None:
-                raise InputError(f"The stepwise method has no group for {self.target.taxon}. Leave lmax out.")
+                problem = f"The stepwise method has no group for {self.target.taxon}."
+                raise InputError(problem, "Leave out {}.", Setting("lmax"))
             return stepwise(group, lmax, lmax_sd=sd, species=species)
         if group and ratio and "lmax" in self.prediction.traits:
             with suppress(InputError):
@@ -139,26 +136,34 @@ class EvidenceSheet:
                 )
         return None
 
+    def _estimates_of_m(self) -> dict[Estimator, Any]:
+        """Each formula that applies, on total lengths. There are none without an M to compare them with."""
+        draws = self.prediction.draws()
+        draws = draws[[name for name in draws if self.source.in_usual_unit(name)]]
+        lengths = [name for name in LENGTH_TRAITS if name in draws]
+        draws = (
+            draws.assign(**draws[lengths] * self.to_total) if self.to_total else draws.drop(columns=lengths)
+        )
+        return {rule: rule(draws) for rule in ESTIMATORS.values() if "m" in draws and rule.applies(draws)}
+
     def page(self) -> str:
         prediction = self.prediction
-        sections = [
-            ("Cautions", list(self.cautions())),
-            ("The prediction", list(self.predicted())),
-            ("Natural mortality", list(self.mortality())),
-            ("The stepwise method", list(self.beside_stepwise())),
-            ("Reference points", list(self.reference_points())),
-            ("What to measure next", list(self.next_steps())),
-            ("The records", list(record_blocks(self.source, self.target, self.columns, self.interval))),
-        ]
-        models = ["Thorson et al. 2017" if self.source.derives else "Horswill et al. 2019"]
-        works = cited_in(sections, [*models, "Thorson 2020"] if self.source.n_stock_traits else models)
-        if self.source.terms:
-            works.append(f"Data: {self.source.terms}")
-        sections += [("Citations", works), ("To repeat this", list(self.repeat()))]
+        parts = {
+            "Cautions": self.cautions(),
+            "The prediction": self.predicted(),
+            "Natural mortality": self.mortality(),
+            "The stepwise method": self.beside_stepwise(),
+            "Reference points": self.reference_points(),
+            "What to measure next": self.next_steps(),
+            "The records": record_blocks(self.source, self.target, self.columns, self.interval),
+            "Citations": self.citations(),
+            "To repeat this": self.repeat(),
+        }
+        sections = [(heading, list(blocks)) for heading, blocks in parts.items()]
 
         subject = "one stock" if self.options.of == "stock" else "the mean over all stocks"
         lengths = f" Lengths are {LengthType(prediction.length).words}s." if prediction.length else ""
-        taxa = " › ".join(name for name in self.lineage if not name.startswith("("))
+        taxa = " › ".join(name for name in self.lineage if not is_placeholder(name))
         subtitle = f"{taxa}. For {subject}, {prediction.sex.plural}, from the {prediction.source}.{lengths}"
         draws, words = prediction.draws(), []
         for name in filter(draws.__contains__, ("m", "max_age", "steepness", "fmsy")):
@@ -169,19 +174,18 @@ class EvidenceSheet:
         return render(f"Evidence sheet: {prediction.taxon}", subtitle, verdict, marks, sections)
 
     def cautions(self) -> Iterator[Block]:
-        filled = self.points.prediction if isinstance(self.points, ReferencePoints) else self.prediction
-        cautions = [note.worded() for note in filled.notes if note.is_grave]
+        notes = list(self.filled.notes)
         if self.stepwise and "max_age" in self.prediction.traits:
             ours, theirs = (each.draws()["max_age"].median() for each in (self.prediction, self.stepwise))
             if not 0.5 < ours / theirs < 2 and self.prediction.origins.get("max_age") != Origin.GIVEN:
-                cautions.append(
+                text = (
                     f"The stepwise method gives a maximum age of {number(theirs)} years, where this "
-                    f"prediction has {number(ours)}. M and every F follow from that age, so try both."
+                    f"prediction has {number(ours)}."
                 )
-        yield from (Passage(note, "caution") for note in cautions)
-        if not cautions:
+                notes.append(Note("lifespan-doubt", text, "M and every F follow from that age, so try both."))
+        if not any(note.is_grave for note in notes):
             yield "No check raised a caution. The prediction is still no better than the records behind it."
-        yield from (note.worded() for note in filled.notes if not note.is_grave)
+        yield from note_blocks(notes)
 
     def predicted(self) -> Iterator[Block]:
         prediction, tables = self.prediction, [each.draws() for each in self.columns.values()]
@@ -189,60 +193,40 @@ class EvidenceSheet:
             yield f"Your values: {'; '.join(given)}. They inform every other trait."
         summary, rows = prediction.summary().set_index("trait"), []
         for name in by_need(prediction.traits):
-            row = summary.loc[name]
-            cells: list[str | Cell] = [
-                Cell(label_of(self._trait(name)), DEFINITIONS.get(name, "")),
-                row["unit"],
-            ]
-            cells += [plain_origin(row["origin"]), f"{row['n_obs']:,}"]
+            row, label = summary.loc[name], Cell(label_of(self._trait(name)), DEFINITIONS.get(name, ""))
+            cells = [label, row["unit"], plain_origin(row["origin"]), f"{row['n_obs']:,}"]
             cells += [self._estimate(table[name]) for table in tables]
             if given:
                 cells.append(_change(tables[0][name].median(), tables[1][name].median(), self._trait(name)))
             rows.append(cells)
         caption = (
             f"Medians and {percent(self.interval)} credible intervals. Records are those of this taxon, or "
-            "for "
-            "recruitment its series. A trait with none is predicted from relatives and from the other traits."
+            "for recruitment its series. A trait with none is predicted from relatives and from other traits."
         )
-        yield Table(
-            caption,
-            ["Trait", "Unit", "From", "Records", *self.columns, *(["Change"] if given else [])],
-            rows,
-            3,
-        )
+        header = ["Trait", "Unit", "From", "Records", *self.columns, *(["Change"] if given else [])]
+        yield Table(caption, header, rows, labels=3)
 
     def mortality(self) -> Iterator[Block]:
-        draws = self.prediction.draws()
-        draws = draws[[name for name in draws if self.source.in_usual_unit(name)]]
-        lengths = [name for name in LENGTH_TRAITS if name in draws]
-        if ratio := self.to_total:
-            draws[lengths] *= ratio
-        usable = draws if ratio else draws.drop(columns=lengths)
-        found = {
-            (rule.formula, rule.source): rule(usable) for rule in ESTIMATORS.values() if rule.applies(usable)
-        }
-        if "m" not in draws or not found:
+        if not self.estimates_of_m:
             return
-        rows = {("This prediction", ""): draws["m"].to_numpy()} | found
+        ours = self.prediction.draws()["m"]
+        found = [("This prediction", "", ours)]
+        found += [(_typeset(rule.formula), rule.source, m) for rule, m in self.estimates_of_m.items()]
         if self.stepwise:
-            rows["The stepwise method", "Erickson & Nadon 2021"] = self.stepwise.draws()["m"].to_numpy()
+            found.append(("The stepwise method", "Erickson & Nadon 2021", self.stepwise.draws()["m"]))
         caption = (
             "Each formula is applied to this prediction's draws, so its interval leaves out the formula's "
             "own error, and agreement is no independent check."
         )
-        if self.source.label == "atlas":
+        if self.source.observations is None:
             caption += (
                 " The atlas's M follows the first formula, unless the species has measurements of its own."
             )
-        yield Table(
-            caption,
-            ["Estimator", "Source", "M, per year", "Times this prediction"],
-            [
-                [*key, self._estimate(x, ""), f"{np.median(x) / draws['m'].median():.2f}"]
-                for key, x in rows.items()
-            ],
-            labels=2,
-        )
+        rows: Rows = [
+            [name, work, self._estimate(m, ""), f"{np.median(m) / ours.median():.2f}"]
+            for name, work, m in found
+        ]
+        yield Table(caption, ["Estimator", "Source", "M, per year", "Times this prediction"], rows, labels=2)
 
     def beside_stepwise(self) -> Iterator[Block]:
         if self.stepwise is None:
@@ -250,24 +234,20 @@ class EvidenceSheet:
         ours, theirs = self.prediction.draws(), self.stepwise.draws()
         ours[[name for name in LENGTH_TRAITS if name in ours]] *= self.to_total or np.nan
         start = f"It starts from a 99th percentile of {number(theirs['lmax'].median())} cm total length"
+        given = self.local[0] is not None
         yield (
             f"{start}, which you gave."
-            if self.local[0] is not None
+            if given
             else f"{start}. For want of a local one, that is this prediction's maximum length, which is "
-            "longer, so its lengths and ages run high. Give your own with --lmax."
+            f"longer, so its lengths and ages run high. Give your own with {Setting('lmax').as_flag()}."
         )
-        yield from (
-            x.worded() for x in self.stepwise.notes if self.local[0] is not None or x.code != "exact-lmax"
-        )
-        rows: list[list[str | Cell]] = [
+        yield from note_blocks(x for x in self.stepwise.notes if given or x.code != "exact-lmax")
+        rows: Rows = [
             [self._trait(name).title, self._estimate(ours[name]), self._estimate(theirs[name])]
             for name in by_need(set(ours) & set(theirs) - {"lmax", "t0"})
         ]
-        caption = (
-            f"By Erickson & Nadon 2021, whose M is {_typeset(ESTIMATORS['nadon-ault'].formula)}. Lengths "
-            "here are "
-            "total lengths."
-        )
+        formula = _typeset(ESTIMATORS["nadon-ault"].formula)
+        caption = f"By Erickson & Nadon 2021, whose M is {formula}. Lengths here are total lengths."
         yield Table(caption, ["Trait", "This prediction", "Stepwise"], rows)
 
     def reference_points(self) -> Iterator[Block]:
@@ -275,8 +255,8 @@ class EvidenceSheet:
             yield points
             return
         own = [note for note in points.notes if note not in points.prediction.notes]
-        yield from (Passage(note.worded(), "caution") for note in own if note.is_grave)
-        rows: list[list[str | Cell]] = [
+        yield from note_blocks(note for note in own if note.is_grave)
+        rows: Rows = [
             [
                 point_label(x.trait),
                 x.unit,
@@ -286,7 +266,10 @@ class EvidenceSheet:
         ]
         caption = 'At equilibrium, with Beverton–Holt recruitment. "none" means that no F reaches the point.'
         yield Table(
-            caption, ["Point", "Unit", f"Median and {percent(self.interval)} interval"], rows, labels=2
+            caption,
+            ["Point", "Unit", f"Median and {percent(self.interval)} credible interval"],
+            rows,
+            labels=2,
         )
         yield " ".join(note.worded() for note in own if not note.is_grave)
         (figure := plot_yield(points, interval=self.interval)).set_size_inches(9, 4.4)
@@ -301,6 +284,27 @@ class EvidenceSheet:
         )
         rows = [[ASSUMABLE[row.trait].label, f"{row.share:.0%}"] for row in shares.itertuples()]
         yield Table(caption, ["Trait", "Share"], rows)
+
+    def citations(self) -> Iterator[Block]:
+        """The works behind the source, behind each method that is shown, and behind each default."""
+        assumed = set(self.filled.traits) - set(self.prediction.traits)
+        cited = {rule.source for rule in self.estimates_of_m}
+        cited.add("Thorson et al. 2017" if self.source.derives else "Horswill et al. 2019")
+        if (
+            self.source.n_stock_traits
+            or "steepness" in assumed
+            or Origin.THORSON in self.filled.origins.values()
+        ):
+            cited.add("Thorson 2020")
+        if "m" in assumed:
+            cited.add(
+                ESTIMATORS["hamel-cope" if "max_age" in self.prediction.traits else "then-growth"].source
+            )
+        if self.stepwise:
+            cited |= {"Nadon & Ault 2016", "Erickson & Nadon 2021"}
+        yield from (work for name, work in WORKS.items() if name in cited)
+        if self.source.terms:
+            yield f"Data: {self.source.terms}"
 
     def repeat(self) -> Iterator[Block]:
         asked, (lmax, sd) = self.prediction._provenance, self.local

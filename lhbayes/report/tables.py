@@ -1,5 +1,6 @@
 """The tables of a fit's report."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,38 +9,34 @@ from lhbayes.figures.canvas import known_traits, label_of, percent
 from lhbayes.figures.tradeoffs import contrasts
 from lhbayes.inference.diagnostics import OUTLIER_SDS, Finding
 from lhbayes.models.design import EXACT_NOTE
-from lhbayes.report.document import Block, Cell, Table, decimals, number
+from lhbayes.report.document import Block, Cell, Rows, Table, decimals, number, pages
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
 
 MOST_OUTLIERS, TRAITS_ACROSS = 40, 8
-Rows = list[list[str | Cell]]
 
 
 def _estimate(row: Any, form: Any = number, style: str = "") -> Cell:
-    """A quick fit's parameters have no spread, and get no interval."""
-    spread = "" if row.lower == row.upper else f"{form(row.lower)} to {form(row.upper)}"
-    return Cell(form(row.median), spread, style)
+    """A quick fit's parameters have no uncertainty, and get no interval."""
+    interval = "" if row.lower == row.upper else f"{form(row.lower)} to {form(row.upper)}"
+    return Cell(form(row.median), interval, style)
 
 
 def _estimates(fit: "Fit", interval: float) -> str:
-    return "Values at the optimum" if fit.diagnose().quick else f"Medians and {percent(interval)} intervals"
+    quick = fit.diagnose().quick
+    return "Values at the optimum" if quick else f"Medians and {percent(interval)} credible intervals"
 
 
 def _explanation(finding: Finding) -> str:
     if finding.status == "ok":
-        return f"What a fault here would mean: {finding.meaning}"
+        return f"What a failure here would mean: {finding.meaning}"
     return f"{finding.meaning} Remedy: {finding.remedy}"
 
 
 def findings(fit: "Fit") -> Table:
     rows: Rows = [
-        [
-            each.check,
-            Cell(each.status, style=each.status),
-            Cell(each.finding, _explanation(each)),
-        ]
+        [each.check, Cell(each.status, style=each.status), Cell(each.finding, _explanation(each))]
         for each in fit.diagnose().findings
     ]
     caption = "Each check, with its meaning and any remedy. Only a failed check makes a fit unconverged."
@@ -64,41 +61,27 @@ def outliers(fit: "Fit") -> list[Block]:
     return [Table(caption, header, rows, labels=len(levels) + 2)]
 
 
-def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: float) -> list[Block]:
+def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: float) -> Iterator[Table]:
     """One row for each of ``groups``, in as many tables as the traits need."""
     names, known = list(summary["trait"].unique()), known_traits(fit)
-    cells = {
-        name: [
-            _estimate(row, style=row.status)
-            for row in summary[summary["trait"] == name].iloc[groups.index].itertuples()
-        ]
-        for name in names
-    }
+    own = {name: summary[summary["trait"] == name].iloc[groups.index] for name in names}
     level = fit.design.reported_level
     caption = (
-        f"Medians and {percent(interval)} intervals of the mean of each {level}. Cells in italics on orange "
-        "have no data of their own."
+        f"Medians and {percent(interval)} credible intervals of the mean of each {level}. Cells in italics "
+        "on orange have no data of their own."
     )
     if fit.design.exact:
         caption += f" {EXACT_NOTE}"
     if "derived" in set(summary["status"]):
         caption += " Those on purple are derived from other traits."
-    ages = summary[summary["trait"] == "max_age"]
-    doubted = zip(groups["label"], ages["caution"].iloc[groups.index], strict=True) if len(ages) else ()
-    cautions: Rows = [[label, words] for label, words in doubted if words]
-    across = -(-len(names) // -(-len(names) // TRAITS_ACROSS))
-    tables: list[Block] = [
-        Table(
-            caption,
-            [level.capitalize(), *(known[name].title for name in part)],
-            list(zip(groups["label"], *(cells[name] for name in part), strict=True)),
-        )
-        for part in (names[start : start + across] for start in range(0, len(names), across))
-    ]
-    if cautions:
-        caption = "Maximum ages that are in doubt. Where one is too low, M is too high."
-        tables.append(Table(caption, [level.capitalize(), "Caution"], cautions, labels=2))
-    return tables
+    for page in pages(len(names), TRAITS_ACROSS):
+        cells = ([_estimate(row, style=row.status) for row in own[name].itertuples()] for name in names[page])
+        header = [level.capitalize(), *(known[name].title for name in names[page])]
+        yield Table(caption, header, list(zip(groups["label"], *cells, strict=True)))
+    cautions = zip(groups["label"], own["max_age"]["caution"], strict=True) if "max_age" in own else ()
+    if rows := [(label, words) for label, words in cautions if words]:
+        caption = "Maximum ages that may be unreliable. Where one is too low, M is too high."
+        yield Table(caption, [level.capitalize(), "Caution"], rows, labels=2)
 
 
 def correlations(fit: "Fit", interval: float) -> Table:
@@ -143,6 +126,12 @@ def paths(fit: "Fit", interval: float) -> Table:
     return Table(caption, ["Cause", "Trait", "Direct effect", "Total effect"], rows, labels=2)
 
 
+def _by_trait(fit: "Fit", analysis: str, interval: float) -> Rows:
+    known, table = known_traits(fit), fit.analysis(analysis, interval=interval)
+    parts = table.groupby("trait", sort=False)
+    return [[label_of(known[name]), *map(_estimate, part.itertuples())] for name, part in parts]
+
+
 def axes(fit: "Fit", interval: float) -> Table:
     table = fit.analysis("axes", interval=interval)
     parts = [list(part.itertuples()) for _, part in table[table["axis"] <= 4].groupby("axis")]
@@ -156,33 +145,20 @@ def axes(fit: "Fit", interval: float) -> Table:
 
 
 def variance(fit: "Fit", interval: float) -> Table:
-    table, known = fit.analysis("variance", interval=interval), known_traits(fit)
-    rows: Rows = [
-        [label_of(known[name]), *map(_estimate, part.itertuples())]
-        for name, part in table.groupby("trait", sort=False)
-    ]
     caption = f"The variance that each level adds, on the link scale. {_estimates(fit, interval)}."
-    return Table(caption, ["Trait", *map(str.capitalize, fit.design.hierarchy.levels), "Record"], rows)
+    header = ["Trait", *map(str.capitalize, fit.design.hierarchy.levels), "Record"]
+    return Table(caption, header, _by_trait(fit, "variance", interval))
 
 
-def signal(fit: "Fit", interval: float) -> list[Block]:
-    table, known = fit.analysis("signal", interval=interval), known_traits(fit)
-    rows: Rows = [
-        [label_of(known[name]), *map(_estimate, part.itertuples())]
-        for name, part in table.groupby("trait", sort=False)
-    ]
+def signal(fit: "Fit", interval: float) -> Iterator[Table]:
     caption = (
         f"Phylogenetic signal: the share of variance that follows the tree. {_estimates(fit, interval)}."
     )
-    blocks: list[Block] = [Table(caption, ["Trait", "Among species (λ)", "Among records"], rows)]
+    yield Table(caption, ["Trait", "Among species (λ)", "Among records"], _by_trait(fit, "signal", interval))
     if fit.design.evolution == "ou":
-        rows = [
-            [row.unit, _estimate(row)] for row in fit.analysis("half_life", interval=interval).itertuples()
-        ]
-        blocks.append(
-            Table("The half-life of a lineage's distance from the root.", ["In", "Half-life"], rows)
-        )
-    return blocks
+        table = fit.analysis("half_life", interval=interval)
+        rows: Rows = [[row.unit, _estimate(row)] for row in table.itertuples()]
+        yield Table("The half-life of a lineage's distance from the root.", ["In", "Half-life"], rows)
 
 
 def slopes(fit: "Fit", interval: float) -> Table:

@@ -16,7 +16,7 @@ def render_validation(validation: Scored) -> str:
     """The verdict, scores and figures as one HTML document, which needs no other file and no network."""
     predicted = (
         "The model's predictions of values that it did not see. Where a panel has few values, lines are "
-        "their 95% intervals."
+        "their 95% predictive intervals."
     )
     calibrated = (
         "Below the diagonal, intervals are too narrow; above it, too wide. Values of one group tend to err "
@@ -42,10 +42,8 @@ def _gain(row: Any) -> str | Cell:
 
 
 def _scores(validation: Scored) -> Table:
-    labels, scores = (
-        {"all": "All, in SDs"} | {x.name: label_of(x) for x in validation.traits},
-        validation.scores,
-    )
+    labels = {"all": "All, in SDs"} | {trait.name: label_of(trait) for trait in validation.traits}
+    scores = validation.scores
     compared = bool(scores["gain"].notna().any())
     rows = [
         [label, row.method, f"{row.n:,}", number(row.rmse), *([_gain(row)] if compared else []),

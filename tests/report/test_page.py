@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -62,7 +63,7 @@ def test_every_cell_of_the_imputed_table_holds_its_own_draws_quantiles(tuna_page
         assert rows[group][: len(quantiles)] == [
             "{} {} to {}".format(*map(number, each)) for each in quantiles
         ]
-    assert "80% intervals" in tuna_page.text and "95%" not in tuna_page.text
+    assert "80% credible intervals" in tuna_page.text and "95%" not in tuna_page.text
 
 
 @pytest.mark.parametrize(
@@ -149,3 +150,12 @@ def test_a_figure_that_cannot_be_drawn_does_not_cost_the_fit(invent, monkeypatch
     with pytest.warns(lhbayes.LhbayesWarning, match='"Chains" is incomplete'):
         path = lhbayes.write_results(fit, tmp_path)
     assert "is incomplete" in path.read_text(encoding="utf-8") and (tmp_path / "fit.nc").exists()
+
+
+def test_cautions_about_the_data_come_first_and_stand_apart(invent):
+    fit = invent({"model": "tradeoff"}, table=studies(6, colour="red", sex="F"))
+    page = render_report(fit)
+    assert re.findall(r'apart caution">table: (\w+)', page) == ["ignored"]
+    assert page.index("table: ignored") < page.index("<p>table: the results are for females")
+    assert "Cautions, under Data: 1." in page
+    assert "--column" in page and "columns=" not in page

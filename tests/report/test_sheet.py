@@ -86,6 +86,7 @@ def test_a_fits_sheet_lists_its_own_records_as_text(tradeoff_fit):
     assert [row[2:] for row in rows(page, "Growth coefficient K")] == [
         ["<script>simulated</script>", number(value)] for value in own.sort_values(ascending=False)
     ]
+    assert "Horswill, C." in page and "Thorson, J. T., Munch" not in page
     assert "<script>" not in page
     assert "<title>SIMULATED DATA" in page
 
