@@ -32,7 +32,7 @@ class Observations:
     NaN) and ``<trait>_bound`` (+1 if the truth lies above the value, -1 if below, else 0).
 
     ``origin`` names the file or data set without its folder, ``credit`` gives its citation and terms,
-    and ``notes`` say what was changed, left out or doubted on the way in. In a fit on a phylogeny, the
+    and ``notes`` say what was changed, left out or questioned on the way in. In a fit on a phylogeny, the
     first level is species, and each is a tip of ``tree``.
 
     ``length_types`` has the kind of length of each trait for which the table states one, and ``sex`` says

@@ -13,14 +13,15 @@ from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.tables.qualifiers import PRECISIONS, Qualifiers, split_bound
 from lhbayes.traits import LENGTH_TRAITS, LengthType, Trait
 
-_FIELDS = ("at", "trait", "value", "se", "n", "bound", "length_type", "sex", "column")
+_FIELDS = ("at", "row", "trait", "value", "se", "n", "bound", "length_type", "sex", "column")
 
 LONGEST_SEASON = 11.5
 
 
 @dataclass
 class Values:
-    """``table`` has a row for each value. ``at`` is its position in the grid, and ``column`` its header.
+    """``table`` has a row for each value. ``at`` is its position in the grid, ``row`` and ``column`` its
+    place in the file.
 
     ``traits`` are those that have a column, even an empty one. The ``invalid`` have lost values to errors.
     """
@@ -45,7 +46,9 @@ def read_values(columns: Columns, wanted: Collection[str]) -> Values:
     numeric = {other for each in readable for role in PRECISIONS for other in (each.column, *each.of(role))}
     numbers = read_numbers(sorted(numeric, key=lambda column: column.index), _without_signs)
     parts = [_read_column(each, numbers) for each in readable]
-    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_FIELDS)
+    table = (
+        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_FIELDS).astype({"at": int})
+    )
     invalid.update(table["trait"][table["value"].isna()])
     traits = list(dict.fromkeys(column.trait.name for column in found))
     return Values(_one_kind_each(table.dropna(subset="value")), traits, invalid)
@@ -91,17 +94,8 @@ def _read_column(about: Qualifiers, numbers: dict[Column, Floats]) -> pd.DataFra
     rows = [column.grid.rows[i] for i in at]
     values = check_values(trait, values, rows, column.grid.findings, column=column.title, cells=cells)
     se, n = about.precision(numbers, values, factors)
-    fields = (
-        at,
-        trait.name,
-        values,
-        se,
-        n,
-        about.bounds(),
-        about.length_types(kinds),
-        about.sexes(),
-        column.title,
-    )
+    said = about.bounds(), about.length_types(kinds), about.sexes()
+    fields = at, rows, trait.name, values, se, n, *said, column.title
     return pd.DataFrame(dict(zip(_FIELDS, fields, strict=True)))
 
 

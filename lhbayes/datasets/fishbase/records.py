@@ -180,7 +180,7 @@ def _drop_dependent(sieve: Sieve) -> None:
     sieve.drop(formula, ["m"], "M computed from other traits")
     sieve.drop(~_says(records["sourcewinfinity"], "^as given"), ["winf"], "weight not given by the study")
     sieve.drop(_says(records["methodgrowth"], "K=3/tmax"), GROWTH, "growth computed from maximum age")
-    # Most estimates of M need the growth curve, so they are doubtful with it.
+    # Most estimates of M need the growth curve, so they are no more reliable than it.
     sieve.drop(_says(records["auxim"], "doubtful"), [*GROWTH, "m"], "marked as doubtful")
     # Mquality answers the question "is M doubtful?".
     sieve.drop(records["mquality"] == "Yes", ["m"], "marked as doubtful")

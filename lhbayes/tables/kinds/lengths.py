@@ -58,8 +58,7 @@ def read_lengths(table: Table, species: str, choices: Choices) -> tuple[Floats, 
     by_year = _find_lengths(columns)
     chosen, species = _choose_species(columns, species, choices)
     found = _read_by_year(columns, by_year) if by_year else read_values(columns, ["length"]).table
-    found = found[chosen[found["at"].to_numpy(dtype=int)]]
-    found = found.assign(species=species, row=[columns.grid.rows[i] for i in found["at"]])
+    found = found[chosen[found["at"]]].assign(species=species)
     for case in found[found["bound"] != 0].itertuples():
         findings.error(
             "is a bound. Give one number, or leave the cell empty.", row=case.row, column=case.column
@@ -147,7 +146,7 @@ def _taxon(name: str, choices: Choices) -> int | str:
 
 def _read_counts(columns: Columns, found: pd.DataFrame) -> Floats:
     """The number of fish in each row: a column of counts, or the sum of one for each year or each sex."""
-    at, lengths = found["at"].to_numpy(dtype=int), found["value"].to_numpy(dtype=float)
+    at, lengths = found["at"].to_numpy(), found["value"].to_numpy(dtype=float)
     numeric, headed = columns.unknown_numbers(), any(columns.grid.header)
     named = [each for each in columns.filled("count") if each.declared or not is_serial(each.cells)]
     classes, steps = _are_classes(lengths), np.diff(lengths)

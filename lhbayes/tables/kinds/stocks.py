@@ -105,10 +105,10 @@ def _read_mortality(columns: Columns) -> np.ndarray:
     found, mortality = read_values(columns, ["m"]).table, np.full(len(columns.grid.rows), np.nan)
     for case in found[found["at"].duplicated() | (found["bound"] != 0)].itertuples():
         message = "a stock has one M, which is a plain number. Give that of its females."
-        columns.findings.error(message, row=columns.grid.rows[case.at], column=case.column)
+        columns.findings.error(message, row=case.row, column=case.column)
     if found[["se", "n"]].notna().any(axis=None):
         columns.findings.note(
             "column-unused", "the model takes each stock's M as exact, so its uncertainty is not used."
         )
-    mortality[found["at"].to_numpy(dtype=int)] = found["value"]
+    mortality[found["at"]] = found["value"]
     return mortality

@@ -44,9 +44,8 @@ def read_records(
         column.heading = Heading("sex")
     values = read_values(columns, [trait.name for trait in traits] if traits else vocabulary.traits)
 
-    at = values.table["at"].to_numpy(dtype=int)
     species = groups["species" if "species" in levels else levels[-1]]
-    found = values.table.assign(row=groups["row"].to_numpy()[at], species=species.to_numpy()[at])
+    found = values.table.assign(species=species.to_numpy()[values.table["at"]])
     found, sex = select_values(found, choices.sex, findings, by_sex=by_sex)
     body_lengths = [name for name in values.traits if is_body_length(vocabulary.traits[name])]
     lengths = found[found["trait"].isin(body_lengths)]
@@ -156,7 +155,7 @@ def _to_records(
         for part in EVIDENCE:
             if own[part].notna().any():
                 wide[f"{trait}_{part}"] = own[part].astype(float)
-    wide = wide.reset_index().astype({"at": int}).rename(columns={"sex": "_sex"})
+    wide = wide.reset_index().rename(columns={"sex": "_sex"})
     frame = groups.assign(at=range(len(groups))).merge(wide, how="left", on="at", sort=True)
     sex = frame.pop("_sex").fillna("").astype(str)
     if by_sex and both.any():
@@ -174,9 +173,9 @@ def _join_studies(frame: pd.DataFrame, levels: Sequence[str], traits: list[str])
     keys = [frame[name] for name in (*levels, "source")]
     if "sex" in frame:
         # Values of both sexes together go with those of one sex, unless the study has each.
-        sexes = frame["sex"].mask(frame["sex"] == "").groupby(keys).transform("nunique")
-        keys.append(frame["sex"].where(sexes > 1, ""))
-        frame = frame.assign(sex=frame["sex"].mask(frame["sex"] == ""))
+        stated = frame["sex"].mask(frame["sex"] == "")
+        keys.append(frame["sex"].where(stated.groupby(keys).transform("nunique") > 1, ""))
+        frame = frame.assign(sex=stated)
     studies = frame.groupby(keys, sort=False)
     joinable = (frame["source"] != "") & (studies[traits].transform("count") <= 1).all(axis=1)
     record = studies["row"].transform("first").where(joinable, frame["row"])
