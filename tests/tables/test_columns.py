@@ -103,10 +103,10 @@ def test_a_header_is_read_word_by_word(header, meaning):
         ({"Individuals": [10, 25, 12]}, "seems to hold sample sizes"),
         ({"Lm ± SE": ["40 ± 2", "30 ± 1", "20 ± 1"]}, "a column of its own"),
         ({"SE": [1.0, 2.5, 3]}, "of which column is not clear"),
-        ({"linf_error": [1, 2, 4]}, "a spread of unstated kind"),
+        ({"linf_error": [1, 2, 4]}, "an uncertainty of unstated kind"),
         ({"linf_lower": [100, 70, 60]}, "one limit without the other"),
         ({"linf_cv": [10, 12, 9]}, "cannot be the CV"),
-        ({"CVLinf": 0.1}, "spread among fish"),
+        ({"CVLinf": 0.1}, "variation among fish"),
         ({"n": [10.5, 3, 4]}, "whole number"),
         ({"unit": "cubits"}, "not a known unit"),
         ({"unit": ["mm", None, "mm"]}, "has no unit, though other rows are in mm"),
@@ -258,7 +258,13 @@ def evidence():
     )
 
 
-def test_spreads_sample_sizes_and_bounds_are_read():
+@pytest.mark.parametrize(("header", "cv"), [("linf_cv", "10%"), ("linf_cv (%)", 10), ("linf_cv (%)", "10%")])
+def test_a_cv_is_a_percentage_by_its_header_or_its_cell_or_both(header, cv):
+    table = read_table(frame(**{header: cv})).table
+    np.testing.assert_allclose(table["linf_se"], table["linf"] / 10)
+
+
+def test_uncertainties_sample_sizes_and_bounds_are_read():
     found = read_table(evidence())
     assert found.evidence_names == ["linf_se", "linf_n", "k_se", "max_age_bound"]
     np.testing.assert_allclose(found.table["linf_se"], [3, 10 / 5, 7])

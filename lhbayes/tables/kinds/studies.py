@@ -12,12 +12,12 @@ from lhbayes.tables.findings import Findings, name_rows
 from lhbayes.tables.grid import Table
 from lhbayes.tables.groups import read_groups, role_of, roles_for
 from lhbayes.tables.headers import MAX_TRAITS, Heading, Vocabulary
-from lhbayes.tables.length_types import convert_lengths, settle_length_types
+from lhbayes.tables.length_types import convert_lengths, unify_lengths
 from lhbayes.tables.observations import EVIDENCE, Observations
 from lhbayes.tables.roles import Layout, open_table
-from lhbayes.tables.sexes import settle_sexes
+from lhbayes.tables.sexes import select_values
 from lhbayes.tables.units import is_body_length
-from lhbayes.tables.values import doubt_units, read_values
+from lhbayes.tables.values import note_inconsistencies, read_values
 from lhbayes.traits import TRAITS, LengthType, Trait
 
 
@@ -44,54 +44,40 @@ def read_records(
         column.heading = Heading("sex")
     values = read_values(columns, [trait.name for trait in traits] if traits else vocabulary.traits)
 
-    at = values.table["at"].to_numpy(dtype=int)
     species = groups["species" if "species" in levels else levels[-1]]
-    found = values.table.assign(row=groups["row"].to_numpy()[at], species=species.to_numpy()[at])
-    found, sex = settle_sexes(found, choices.sex, findings, by_sex=by_sex)
-    lengths = found[
-        found["trait"].isin([name for name in values.traits if is_body_length(vocabulary.traits[name])])
-    ]
+    found = values.table.assign(species=species.to_numpy()[values.table["at"]])
+    found, sex = select_values(found, choices.sex, findings, by_sex=by_sex)
+    body_lengths = [name for name in values.traits if is_body_length(vocabulary.traits[name])]
+    lengths = found[found["trait"].isin(body_lengths)]
     if alone:
-        factors, kinds = settle_length_types(lengths, choices.length, choices.other, findings)
+        factors, kinds = unify_lengths(lengths, choices.length, choices.other, findings)
     else:
         factors = convert_lengths(lengths, published_length, choices.other, findings, published_length)
         kinds = dict.fromkeys(lengths["trait"], published_length)
     found.loc[lengths.index, ["value", "se"]] = lengths[["value", "se"]].mul(factors, axis=0)
-    frame = to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
+    frame = _to_records(groups, found, values.table["at"], values.traits, by_sex=by_sex)
 
     candidates = traits or [trait for trait in TRAITS.values() if trait.name in values.traits]
-    candidates = [trait for trait in candidates if trait.name not in values.faulty]
-    if candidates or not values.faulty:
+    candidates = [trait for trait in candidates if trait.name not in values.invalid]
+    if candidates or not values.invalid:
         candidates = keep_measured(frame, candidates, findings, asked=traits is not None, alone=alone)
     columns.finish(list(dict.fromkeys(values.table["trait"])))
-    findings.settle()
+    findings.raise_errors()
 
     measured = [trait.name for trait in candidates]
-    names = [*levels, *covariates, "source", "row", *measured]
-    extras = [
-        name
-        for name in ("sex", *(f"{each}_{part}" for each in measured for part in EVIDENCE))
-        if name in frame
-    ]
-    frame = frame[list(dict.fromkeys(names + extras))]
-    keys = list(dict.fromkeys([*levels, *(["sex"] if "sex" in frame else [])]))
-    _note_repeats(frame, keys, measured, findings)
+    evidence = [f"{name}_{part}" for name in measured for part in EVIDENCE]
+    frame = frame.filter(dict.fromkeys([*levels, *covariates, "source", "row", *measured, "sex", *evidence]))
+    _note_repeats(frame, levels, measured, findings)
     if columns.long:
-        frame = join_studies(frame, levels, measured)
-    doubt_units(frame, findings)
+        frame = _join_studies(frame, levels, measured)
+    note_inconsistencies(frame, findings)
     simulated = bool(frame["source"].str.lower().eq("simulated").any())
     observations = Observations(
-        frame,
-        levels,
-        tuple(candidates),
-        covariates,
-        findings.origin,
-        simulated=simulated,
-        length_types=kinds,
-        sex=sex,
+        frame, levels, tuple(candidates), covariates, findings.origin, simulated=simulated
     )
     _note_evidence(observations, columns)
-    return replace(fill_bounds(observations), notes=tuple(findings.notes)), columns.items
+    observations = replace(observations, notes=tuple(findings.notes), length_types=kinds, sex=sex)
+    return fill_bounds(observations), columns.items
 
 
 def keep_measured(
@@ -99,16 +85,16 @@ def keep_measured(
 ) -> list[Trait]:
     """The traits that have data. To be fitted ``alone``, a trait needs two different values."""
     kept = []
-    faults = len(findings.errors)
+    errors = len(findings.errors)
     for trait in traits:
         name = trait.name
-        seen = frame[name].dropna() if name in frame else ()
+        seen = frame[name].dropna().unique() if name in frame else []
         if len(seen):
             kept.append(trait)
-            if alone and len(set(seen)) == 1:
+            if alone and len(seen) == 1:
                 findings.error(
-                    f"{name} has the single value {quote(float(next(iter(seen))))}, so its spread cannot be "
-                    "estimated. Add studies, or leave the trait out.",
+                    f"{name} has the single value {quote(float(seen[0]))}, so its variance cannot "
+                    "be estimated. Add studies, or leave the trait out.",
                     row=frame.loc[frame[name].first_valid_index(), "row"],
                 )
         elif asked and alone and name != "annual_fecundity":
@@ -117,7 +103,7 @@ def keep_measured(
             )
         elif alone or name in frame:
             findings.note("column-unused", f"there are no values of {name}, so it was left out.")
-    if not kept and len(findings.errors) == faults and alone:
+    if not kept and len(findings.errors) == errors and alone:
         findings.error(
             f"no column holds values of a trait. Head each with its name. {suggest('', list(TRAITS)[:13])}"
         )
@@ -131,7 +117,7 @@ def keep_measured(
 def _note_evidence(observations: Observations, columns: Columns) -> None:
     for column in columns.of("sd", "lower", "upper"):
         if column.qualifies:
-            columns.findings.note("column-read", f"was read as {column.use}.", column=column.title)
+            column.note("column-read", f"was read as {column.use}.")
     for name in observations.trait_names:
         if f"{name}_bound" in observations.evidence_names:
             rows = name_rows(observations.table["row"][observations.table[f"{name}_bound"].notna()])
@@ -139,7 +125,8 @@ def _note_evidence(observations: Observations, columns: Columns) -> None:
 
 
 def _note_repeats(frame: pd.DataFrame, levels: Sequence[str], traits: list[str], findings: Findings) -> None:
-    repeated = frame.duplicated([*levels, "source", *traits]) & frame[traits].notna().any(axis=1)
+    keys = [name for name in frame if name in (*levels, "sex", "source", *traits)]
+    repeated = frame.duplicated(keys) & frame[traits].notna().any(axis=1)
     if repeated.any():
         findings.note(
             "repeated-records",
@@ -148,7 +135,7 @@ def _note_repeats(frame: pd.DataFrame, levels: Sequence[str], traits: list[str],
         )
 
 
-def to_records(
+def _to_records(
     groups: pd.DataFrame, found: pd.DataFrame, filled: pd.Series, traits: list[str], *, by_sex: bool
 ) -> pd.DataFrame:
     """A record for each row, or for each sex in a row that has values of both.
@@ -168,7 +155,7 @@ def to_records(
         for part in EVIDENCE:
             if own[part].notna().any():
                 wide[f"{trait}_{part}"] = own[part].astype(float)
-    wide = wide.reset_index().astype({"at": int}).rename(columns={"sex": "_sex"})
+    wide = wide.reset_index().rename(columns={"sex": "_sex"})
     frame = groups.assign(at=range(len(groups))).merge(wide, how="left", on="at", sort=True)
     sex = frame.pop("_sex").fillna("").astype(str)
     if by_sex and both.any():
@@ -181,14 +168,14 @@ def to_records(
     return frame[~surplus.reindex(frame.index)].reset_index(drop=True)
 
 
-def join_studies(frame: pd.DataFrame, levels: Sequence[str], traits: list[str]) -> pd.DataFrame:
+def _join_studies(frame: pd.DataFrame, levels: Sequence[str], traits: list[str]) -> pd.DataFrame:
     """One record for a study's values of a group, unless a trait repeats and the pairing is unknown."""
     keys = [frame[name] for name in (*levels, "source")]
     if "sex" in frame:
         # Values of both sexes together go with those of one sex, unless the study has each.
-        sexes = frame["sex"].mask(frame["sex"] == "").groupby(keys).transform("nunique")
-        keys.append(frame["sex"].where(sexes > 1, ""))
-        frame = frame.assign(sex=frame["sex"].mask(frame["sex"] == ""))
+        stated = frame["sex"].mask(frame["sex"] == "")
+        keys.append(frame["sex"].where(stated.groupby(keys).transform("nunique") > 1, ""))
+        frame = frame.assign(sex=stated)
     studies = frame.groupby(keys, sort=False)
     joinable = (frame["source"] != "") & (studies[traits].transform("count") <= 1).all(axis=1)
     record = studies["row"].transform("first").where(joinable, frame["row"])
