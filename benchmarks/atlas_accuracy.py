@@ -27,8 +27,8 @@ from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec, make_spec, read_spec
 from lhbayes.tables.observations import RANKS, Observations
 from lhbayes.validation.executors import run_jobs
+from lhbayes.validation.folds import StudyFolds
 from lhbayes.validation.scores import summarise
-from lhbayes.validation.studies import StudyFolds
 
 SCORED = ["linf", "length_maturity", "age_maturity", "k"]
 # Erickson & Nadon 2021, Table 5, in cm and years: Lmax, then L∞, K, Lmat and M of the study and of stepwise.

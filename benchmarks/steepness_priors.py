@@ -19,7 +19,7 @@ from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import read_spec
 from lhbayes.validation.cross_validation import refit
 from lhbayes.validation.executors import run_jobs
-from lhbayes.validation.series import SCORED_TRAITS, in_sample
+from lhbayes.validation.folds import SCORED_TRAITS, in_sample
 
 # What is log-normal about the largest value seen, its median ratio to that, and its log SD. The default is
 # first.

@@ -13,7 +13,7 @@ from lhbayes.inference.density import kept_variables, labelled_draws, without_c_
 from lhbayes.inference.evidence import evidence_in
 from lhbayes.models.design import Design
 from lhbayes.notes import InputError, Note, Setting, warn
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats
 
 POOLED = "observations"
 UNIT = "one value: one trait of one record, or one year's recruits of one stock"

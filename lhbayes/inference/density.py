@@ -12,10 +12,10 @@ import xarray as xr
 from pytensor.graph import rewrite_graph
 
 from lhbayes.inference.liveness import hasten_numba
+from lhbayes.inference.optimum import Whitening
 from lhbayes.inference.tape.compiler import Lowering
-from lhbayes.inference.whitening import Whitening
 from lhbayes.notes import InputError, Setting
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats
 
 POSITION = "position"
 hasten_numba()

@@ -13,8 +13,8 @@ from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
 from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
+from lhbayes.tree.hierarchy import Floats
 from lhbayes.tree.phylogeny import Phylogeny
-from lhbayes.tree.plan import Floats
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
 # the convergence diagnostics, from the worst measured to the best.

@@ -3,13 +3,15 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from numba import types
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
@@ -17,16 +19,22 @@ from lhbayes.inference.compat import ESS_KINDS, convergence_measures, split_trac
 from lhbayes.inference.density import POSITION, Density, without_c_compiler
 from lhbayes.inference.diagnostics import ESS_FLOOR, R_HAT_LIMIT, monitored_draws
 from lhbayes.inference.optimum import Optimum, find_optimum
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Note, warn
 from lhbayes.progress import Stages
 from lhbayes.settings.spec import Sampler
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.engine import compile_kernel
+from lhbayes.tree.hierarchy import Floats
 
 # A run's settings, and its starting point for a seed.
 Batch = tuple[Sampler, Callable[[Any], Floats]]
 
 MOST_ROUNDS = 4
 _CAREFUL_ACCEPTANCE = (0.99, 0.999)
+
+_DOUBLES = types.CPointer(types.float64)
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+# Sampling reads none of these fields, which some versions of nutpie's model have.
+_UNREAD = {"shared_data", "shared_var_keys", "expand_func", "reparameterized_names", "_transform_adapt_args"}
 
 
 class Chains:
@@ -81,8 +89,6 @@ def posterior_mode(density: Density, start: Floats | None = None) -> Optimum:
 def _nutpie(density: Density, batches: Sequence[Batch], progress: bool) -> Iterator[Any]:
     import nutpie
 
-    from lhbayes.inference.nutpie_model import nutpie_model
-
     cores = batches[0][0].cores or os.cpu_count() or 1
     for first in range(0, len(batches), cores):
         running: list[Any] = []
@@ -109,6 +115,64 @@ def _nutpie(density: Density, batches: Sequence[Batch], progress: bool) -> Itera
         finally:
             for sampler in running:
                 sampler.cancel()
+
+
+def _copy_position(size: int, _: int, position: Any, out: Any, __: Any) -> int:
+    for i in range(np.int64(size)):
+        out[i] = position[i]
+    return 0
+
+
+def nutpie_model(density: Density, initial_point: Callable[[Any], Floats]) -> Any:
+    """A native density as a model for nutpie.
+
+    nutpie's public routes either compile a graph anew in every process, or call Python for every gradient. So
+    we fill the fields of its compiled model ourselves, and take the second route if they have changed.
+    """
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    try:
+        return _native(density, initial_point)
+    except (ImportError, AttributeError, LookupError, TypeError, ValueError) as error:
+        text = f"lhbayes does not know the internals of nutpie {version('nutpie')} ({error}), so it samples"
+        warn(Note("slow-sampler", f"{text} through Python. That is as exact, but slower."))
+    size = len(density.start)
+    return from_pyfunc(
+        size,
+        lambda: density,
+        lambda *_: lambda position: {POSITION: position},
+        [np.dtype(float)],
+        [(size,)],
+        [POSITION],
+        make_initial_point_fn=initial_point,
+    )
+
+
+def _native(density: Density, initial_point: Callable[[Any], Floats]) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size, names = len(density.start), {field.name for field in fields(CompiledPyMCModel)}
+    given = {
+        "compiled_logp_func": density.tape.function,
+        "compiled_expand_func": compile_kernel(_copy_position, _EXPAND),
+        "initial_point_func": initial_point,
+        "user_data": density.tape.header,
+        "logp_func": density.tape,
+        "n_expanded": size,
+        "shape_info": ([POSITION], [slice(0, size)], [(size,)]),
+        "_n_dim": size,
+        "_shapes": {POSITION: (size,)},
+        "_coords": {},
+        "dims": {},
+    }
+    if strange := (names - _UNREAD) ^ given.keys():
+        raise TypeError(f"its fields differ in {', '.join(sorted(strange))}")
+    spare: dict[str, Any] = {
+        name: [] if name == "reparameterized_names" else None for name in names & _UNREAD
+    }
+    model = CompiledPyMCModel(**given, **spare)
+    model._make_model(np.zeros(size))
+    return model
 
 
 class _DensityOp(Op):

@@ -3,7 +3,6 @@
 The graph works on standardised values, and records its results on the traits' link scales.
 """
 
-from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -12,20 +11,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.models.design import Design
-from lhbayes.models.graph import Process, Scores, coordinates
+from lhbayes.models.graph import Scores, coordinates
+from lhbayes.models.likelihoods import LIKELIHOODS, with_precisions
 from lhbayes.models.paths import Paths
-from lhbayes.models.stock_recruit import observe_series
-from lhbayes.models.studies import observe_studies, with_precisions
 from lhbayes.notes import InputError
 from lhbayes.settings.priors import Priors
 from lhbayes.settings.spec import Spec
-from lhbayes.tables.observations import Observations, StockSeries
-
-# The studies come last, since their density is conditional on the latent records of the other kinds.
-LIKELIHOODS: dict[type, Callable[[Design, Any, Process, Scores], None]] = {
-    StockSeries: observe_series,
-    Observations: observe_studies,
-}
 
 
 def build(spec: Spec, design: Design) -> pm.Model:

@@ -1,6 +1,6 @@
 """A model's data, and their layout as a tree problem: hierarchy, link-scale values, weights and offsets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lhbayes.models.qualifiers import Qualifiers
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, any_simulated
 from lhbayes.phrases import listing
@@ -17,7 +16,7 @@ from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
 from lhbayes.settings.spec import OwnTrait, Spec
 from lhbayes.tables.observations import Observations, StockSeries
-from lhbayes.traits import TRAITS, Trait
+from lhbayes.traits import TRAITS, Trait, link_variance
 from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
 from lhbayes.tree.plan import Plan
 from lhbayes.tree.records import EXACT, Records
@@ -40,6 +39,73 @@ _RESULT_COLUMNS = (
     "trait", "unit", "n_obs", "median", "lower", "upper", "status", "method", "converged", "simulated",
     "value", "score", "record", "caution",
 )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Qualifiers:
+    """What a table says of its values besides their size: how precise each is, and whether it is a bound.
+
+    Each array is records by traits, on the link scales, with 0 where the table says nothing. A value's error
+    is that among studies, plus its own ``variance``, plus its ``share`` (1 / n) of its trait's sampling
+    variance, which is estimated. Where ``side`` is +1 or -1, the study's result is only known to lie above or
+    below ``limit``.
+    """
+
+    variance: Floats
+    share: Floats
+    side: Floats
+    limit: Floats
+
+    @classmethod
+    def of(cls, observations: Observations, traits: Sequence[Trait]) -> "Qualifiers":
+        table, given = observations.table, observations.evidence_names
+        variance, share, side, limit = np.zeros((4, len(table), len(traits)))
+        for j, trait in enumerate(traits):
+            values = table[trait.name].to_numpy(dtype=float)
+            se, n, sign = (
+                np.where(np.isnan(values), np.nan, table[name].astype(float) if name in given else np.nan)
+                for name in (f"{trait.name}_se", f"{trait.name}_n", f"{trait.name}_bound")
+            )
+            variance[:, j] = np.nan_to_num(link_variance(trait, values, se))
+            share[:, j] = np.nan_to_num(np.where(np.isnan(se), 1 / n, 0))
+            side[:, j] = np.nan_to_num(sign)
+            limit[side[:, j] != 0, j] = trait.to_link(values[side[:, j] != 0])
+        return cls(variance, share, side, limit)
+
+    def laid_out(self, change: Callable[[Floats], Floats]) -> "Qualifiers":
+        return Qualifiers(*map(change, (self.variance, self.share, self.side, self.limit)))
+
+    @cached_property
+    def with_variance(self) -> Indices:
+        """The traits of which some value has a variance of its own."""
+        return np.flatnonzero(self.variance.any(axis=0))
+
+    @cached_property
+    def with_share(self) -> Indices:
+        """The traits that have a sampling variance."""
+        return np.flatnonzero(self.share.any(axis=0))
+
+    @property
+    def coefficients(self) -> Floats:
+        """For each record, how much it has of each matrix that ``extend`` adds."""
+        return np.hstack([self.variance[:, self.with_variance], self.share[:, self.with_share]])
+
+    def only_bounded(self, given: NDArray[np.bool_]) -> Indices:
+        """The traits that have bounds, and fewer than two plain values among those that are ``given``."""
+        return np.flatnonzero(self.side.any(axis=0) & ((given & (self.side == 0)).sum(axis=0) < 2))
+
+    def extend(self, covariances: Any, unit: Any, sampling: Any, library: Any = np) -> Any:
+        """``covariances``, and then a matrix with one diagonal cell for each column of ``coefficients``.
+
+        ``unit`` is a link-scale variance of 1 for each trait, in the units of ``covariances``. ``sampling``
+        has the sampling variances of the traits ``with_share``. ``library`` is NumPy or its like.
+        """
+        traits = np.append(self.with_variance, self.with_share)
+        if not len(traits):
+            return covariances
+        axes = np.eye(self.variance.shape[1])[traits]
+        sizes = library.concatenate([unit[self.with_variance], sampling])
+        return library.concatenate([covariances, sizes[:, None, None] * (axes[:, :, None] * axes[:, None])])
 
 
 class Inputs(NamedTuple):

@@ -16,8 +16,9 @@ from numba.core.bytecode import FunctionIdentity
 from numpy.random import Generator
 
 from lhbayes.tree import layout
+from lhbayes.tree.hierarchy import Floats
 from lhbayes.tree.kernel import downward, mix, unmix, upward
-from lhbayes.tree.plan import Floats, Plan
+from lhbayes.tree.plan import Plan
 from lhbayes.tree.simd import LANES, aligned, as_numbers, as_rows, short_loops, skip
 from lhbayes.tree.smoother import smooth
 

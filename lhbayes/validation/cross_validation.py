@@ -27,21 +27,11 @@ from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec, read_spec
 from lhbayes.tables.observations import StockSeries
 from lhbayes.validation.executors import run_jobs
-from lhbayes.validation.folds import Folds
+from lhbayes.validation.folds import FOLDS, Folds
 from lhbayes.validation.result import FILES, Validation
-from lhbayes.validation.series import StockFolds
-from lhbayes.validation.studies import StudyFolds
 
 # Scores average over many predictions, so a fold needs less precision than a fit whose every number is used.
 _STANDARD = Standard(more_draws=True, smaller_steps=True, r_hat=1.05, ess=100, kinds_of_ess=("ess_bulk",))
-# What can be held out, and the kind of evidence that it divides.
-FOLDS: dict[str, type[Folds]] = {
-    "cells": StudyFolds,
-    "populations": StudyFolds,
-    "species": StudyFolds,
-    "stocks": StockFolds,
-}
-
 # PyTensor's settings belong to the process, and a Dask worker has several threads.
 _ONE_AT_A_TIME = threading.Lock()
 

@@ -1,20 +1,36 @@
-"""A division of one kind of evidence into folds, each of which is held out, predicted and scored in turn."""
+"""Each kind of evidence divided into folds, each of which is held out, predicted and scored in turn."""
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.models.design import Design, Inputs
+from lhbayes.inference.imputation import stock_draws
+from lhbayes.inference.scored import BASELINE, MODEL
+from lhbayes.inference.smoother import Smoother, flat, thinned
+from lhbayes.models.design import Design, Inputs, Qualifiers, linked_values, modelled_traits
+from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError
-from lhbayes.phrases import suggest
+from lhbayes.phrases import counted, suggest
 from lhbayes.settings.spec import Spec
-from lhbayes.traits import Trait
+from lhbayes.tables.observations import Observations
+from lhbayes.traits import TRAITS, Trait
+from lhbayes.tree.hierarchy import Floats
+from lhbayes.validation.baseline import borrow
+from lhbayes.validation.scores import labelled, score
 
 DEFAULT_FOLDS = 5
+# Draws times targets that are held at once.
+_MOST_CELLS = 3_000_000
+SCORED_TRAITS = tuple(TRAITS[name] for name in ("masps", "sigma_r", "rho_r", "steepness"))
+_STOCK_DRAWS = 400
+# The number of the refit that holds nothing out.
+_EVERYTHING = -1
 
 
 class Folds(ABC):
@@ -57,3 +73,275 @@ class Folds(ABC):
         """Folds of equal size. Where each unit is its own fold, they stay in order."""
         count, rng = self.spec.validation.folds or usual, np.random.default_rng(self.spec.sampler.seed)
         return 1 + (np.arange(size) if count >= size else rng.permutation(size) % count)
+
+
+class StudyFolds(Folds):
+    """Cells, populations or species. The items are values, rows by traits, and ``scale`` is their SDs.
+
+    The trade-off model predicts the mean of a cell's studies, and the others each value.
+    """
+
+    def __init__(self, spec: Spec, inputs: Inputs) -> None:
+        super().__init__(spec, inputs)
+        asked, unit, observations = spec.validation, spec.hold_out, inputs.observations
+        table, levels, names = observations.table, observations.levels, observations.trait_names
+        for name in (*asked.keep, *asked.traits):
+            if name not in names:
+                raise InputError(f'validation: "{name}" is not a fitted trait. {suggest(name, names)}')
+        if unit == "species" and "species" not in levels:
+            raise InputError('validation: no level is "species". Hold out "populations", the lowest level.')
+        values, groups = linked_values(spec, observations), _group_names(observations)
+        chosen = self._chosen([groups, *(table[level] for level in levels)])
+        held = ~np.isnan(values) & chosen[:, None] & ~np.isin(names, asked.keep)
+        wanted = held & np.isin(names, asked.traits or names)
+        self.traits, self.scored = modelled_traits(spec, observations), wanted & _scorable(observations)
+        if not self.scored.any():
+            raise InputError(
+                "validation: no plain value is left to score. Check `only`, `traits` and `keep`."
+            )
+        self.fold = np.where(wanted if unit == "cells" else held, self._divide(unit), 0)
+
+        # A unit for pooling the traits' scores, and no part of any fit. Other traits do not change it.
+        spread = pd.DataFrame(np.where(self.scored, values, np.nan)).std()
+        usable = (spread > 0) & (groups[chosen].nunique() >= 10)
+        self.scale = spread.where(usable, pd.DataFrame(values).std()).to_numpy()
+
+        whose = f" of {', '.join(asked.only)}" if asked.only else ""
+        kept = f", keeping {', '.join(asked.keep)}" if asked.keep else ""
+        target = "The mean of each cell's studies" if spec.family.independent_errors else "Each value"
+        self.description = (
+            f"{unit.capitalize()}{whose} were held out, in {counted(len(self.numbers), 'fold')}{kept}. The "
+            f"model was standardised and refitted on the rest. {target} is scored."
+        )
+
+    def _divide(self, unit: str) -> np.ndarray:
+        """The fold of each row, or of each value."""
+        table, levels = self.inputs.observations.table, self.inputs.observations.levels
+        asked, most_single, n = (
+            self.spec.validation.folds,
+            self.spec.family.most_single_folds,
+            len(self.traits),
+        )
+        if unit == "species" and (asked or not most_single):
+            # By name, so that a species keeps its fold in every data set.
+            hashes = np.array([zlib.crc32(name.encode()) for name in table["species"]])
+            return hashes[:, None] % (asked or DEFAULT_FOLDS) + 1
+        path = list(levels[: levels.index("species") + 1] if unit == "species" else levels)
+        code = np.repeat(table.groupby(path).ngroup().to_numpy()[:, None], n, axis=1)
+        if unit == "cells":
+            code = code * n + np.arange(n)
+        units = np.unique(code[self.scored])
+        dealt = self._deal(len(units), len(units) if len(units) <= most_single else DEFAULT_FOLDS)
+        return pd.Series(dealt, units).reindex(code.ravel(), fill_value=0).to_numpy().reshape(code.shape)
+
+    def without(self, number: int) -> Inputs:
+        whole = self.inputs.observations
+        hidden = whole.table[whole.trait_names].mask(self.fold == number)
+        return self.inputs._replace(observations=replace(whole, table=whole.table.assign(**hidden)))
+
+    def predict(self, number: int, design: Design, posterior: xr.Dataset) -> Any:
+        """The scores themselves, of the model and of the baseline."""
+        spec, training, held = self.spec, design.inputs.observations, self.scored & (self.fold == number)
+        targets = list_targets(spec, self.inputs.observations, design, held, self.scale)
+        node, column = targets["node"].to_numpy(), targets["column"].to_numpy()
+        nodes, of_target = np.unique(node, return_inverse=True)
+        indices, truth = draws_for(posterior, len(targets), 1000), targets["value"].to_numpy()[None]
+        each_draw = Smoother(design, posterior, nodes).moments(indices)
+        moments = np.array([(x[of_target, column], v[of_target, column, column]) for x, v in each_draw])
+        variances = moments[:, 1] + error_variances(spec, posterior, indices, targets)
+        means = moments[:, 0] - _shortfalls(spec, posterior, indices, targets)
+        parts = {MODEL: score(truth, np.broadcast_to(means, variances.shape), variances)}
+
+        known = list_targets(spec, training, design, _scorable(training), self.scale)
+        borrowed = np.zeros((2, len(targets)))
+        for j in np.unique(column):
+            lenders, values = (known.loc[known["column"] == j, x].to_numpy() for x in ("node", "value"))
+            borrowed[:, column == j] = borrow(design.hierarchy, lenders, values, node[column == j])
+        parts[BASELINE] = score(truth, *borrowed[:, None])
+        tables = [labelled(targets, part, method, design.traits) for method, part in parts.items()]
+        return pd.concat(tables).to_dict("list")
+
+    def score(self, predicted: Mapping[int, Any]) -> dict[int, pd.DataFrame]:
+        return {number: pd.DataFrame(columns) for number, columns in predicted.items()}
+
+
+def _group_names(observations: Observations) -> pd.Series:
+    """Each row's lowest group, named from its species down."""
+    table, levels = observations.table, observations.levels
+    first, *rest = levels[levels.index("species") :] if "species" in levels else levels
+    return table[first].str.cat([table[level] for level in rest], sep=" / ") if rest else table[first]
+
+
+def _scorable(observations: Observations) -> np.ndarray:
+    """Rows by traits: what the model can predict. That is a bound only where its trait has nothing else."""
+    qualifiers = Qualifiers.of(observations, observations.traits)
+    given = observations.table[observations.trait_names].notna().to_numpy()
+    only_bounded = np.isin(np.arange(given.shape[1]), qualifiers.only_bounded(given))
+    return given & ((qualifiers.side == 0) | only_bounded)
+
+
+def list_targets(
+    spec: Spec, observations: Observations, design: Design, which: np.ndarray, scale: Floats
+) -> pd.DataFrame:
+    """One row for each target among the values that ``which`` marks. It is the mean of ``n`` values,
+    whose ``own_variance``, ``share`` and ``side``, as in ``Qualifiers``, are means too."""
+    table, leaf = observations.table, np.zeros(len(observations.table), dtype=np.int64)
+    leaf[design.row[design.is_study]] = design.hierarchy.leaf[design.is_study]
+    row, column = np.nonzero(which)
+    qualifiers = Qualifiers.of(observations, modelled_traits(spec, observations))
+    targets = pd.DataFrame(
+        {
+            "group": _group_names(observations).to_numpy()[row],
+            "row": table["row"].to_numpy()[row],
+            "trait": np.array(observations.trait_names)[column],
+            "scale": scale[column],
+            "node": leaf[row],
+            "column": column,
+            "value": linked_values(spec, observations)[row, column],
+            "own_variance": qualifiers.variance[row, column],
+            "share": qualifiers.share[row, column],
+            "side": qualifiers.side[row, column],
+            "n": 1,
+        }
+    )
+    if not spec.family.independent_errors:
+        return targets
+    rules = dict.fromkeys(("group", "row", "trait", "scale"), "first") | {"n": "sum"}
+    rules |= dict.fromkeys(("value", "own_variance", "share", "side"), "mean")
+    return targets.groupby(["node", "column"], as_index=False).agg(rules)
+
+
+def draws_for(posterior: xr.Dataset, targets: int, most: int) -> np.ndarray:
+    return thinned(posterior, int(np.clip(_MOST_CELLS // targets, 100, most)))
+
+
+def error_variances(spec: Spec, posterior: xr.Dataset, indices: np.ndarray, targets: pd.DataFrame) -> Floats:
+    """The variance of each target about its group's true value: draws by targets.
+
+    Student-t errors are normal ones whose variance has a random factor, which is drawn here for each value.
+    """
+    column, n = targets["column"].to_numpy(), targets["n"].to_numpy()
+    variances = flat(posterior, "covariance")[indices, -1][:, column, column]
+    if "sampling_sd" in posterior:
+        sd = _of_each_trait(posterior, "sampling_sd")[indices][:, column]
+        variances = variances + sd**2 * targets["share"].to_numpy()
+    variances = (variances + targets["own_variance"].to_numpy()) / n
+    if (degrees := spec.errors.robust) is None:
+        return variances
+    rng = np.random.default_rng(spec.sampler.seed)
+    factors = degrees / rng.chisquare(degrees, (max(len(indices), 100), n.max()))
+    return variances * (factors.cumsum(axis=1)[:, n - 1] / n)
+
+
+def _shortfalls(spec: Spec, posterior: xr.Dataset, indices: np.ndarray, targets: pd.DataFrame) -> Floats:
+    """A draw of how far each target of bounds lies below its values: the mean of n exponential distances."""
+    if "shortfall" not in posterior:
+        return np.zeros(1)
+    mean, n = _of_each_trait(posterior, "shortfall")[indices][:, targets["column"]], targets["n"].to_numpy()
+    return targets["side"].to_numpy() * np.random.default_rng([spec.sampler.seed, 1]).gamma(n, mean / n)
+
+
+def _of_each_trait(posterior: xr.Dataset, name: str) -> Floats:
+    """Draws by traits of a parameter that only some traits have, with 0 for the others."""
+    every = {posterior[name].dims[-1]: posterior["trait"].to_numpy()}
+    return flat(posterior[[name]].reindex(every, fill_value=0), name)
+
+
+class StockFolds(Folds):
+    """Stocks, each of which loses its series and has its traits predicted (Thorson 2020, section 2).
+
+    If the model is right, a draw from a stock's posterior given all the series is also a draw from its
+    prediction without its own. So intervals are judged on those draws. Posterior means are shrunk, and would
+    flatter them.
+    """
+
+    traits = SCORED_TRAITS
+
+    def __init__(self, spec: Spec, inputs: Inputs) -> None:
+        super().__init__(spec, inputs)
+        if inputs.stocks is None:
+            raise InputError('validation: "stocks" are stock-recruit series. Here, hold out "populations".')
+        if spec.validation.keep or spec.validation.traits:
+            raise InputError("validation: a held-out stock loses its series, so drop `keep` and `traits`.")
+        self._data, self._stocks = inputs.stocks, inputs.stocks.stocks
+        if len(self._stocks) < 3:
+            raise InputError("validation: holding out stocks needs at least three of them.")
+        self.scored = self._chosen([self._stocks[name] for name in ("stock", *inputs.observations.levels)])
+        self.fold = np.zeros(len(self._stocks), dtype=int)
+        self.fold[self.scored] = self._deal(self.scored.sum())
+        self.description = (
+            f"The series of {self.scored.sum()} stocks were held out, in {self.fold.max()} folds, and the "
+            "model was refitted on the rest. A stock's true values are unknown, so errors are from its "
+            "posterior mean in the fit to all the series, and coverage is the share of that posterior that "
+            "lies within the held-out interval."
+        )
+
+    @property
+    def numbers(self) -> list[int]:
+        return [*super().numbers, _EVERYTHING]
+
+    def without(self, number: int) -> Inputs:
+        records, series, out = self.inputs.observations, self._data.series, self.fold == number
+        empty = self._stocks.loc[out, list(records.levels)].assign(source="", row=0)
+        kept = self._stocks[~out].reset_index(drop=True)
+        series = series[series["stock"].isin(kept["stock"])].reset_index(drop=True)
+        return self.inputs._replace(
+            observations=replace(records, table=pd.concat([records.table, empty], ignore_index=True)),
+            stocks=replace(self._data, stocks=kept, series=series),
+        )
+
+    def predict(self, number: int, design: Design, posterior: xr.Dataset) -> Any:
+        """Each method's means and variances, draws by targets. The fit to every series gives its draws."""
+        out, n = self.fold == number, len(STOCK_TRAITS)
+        fitted = in_sample(self._stocks[~out], posterior)
+        if number == _EVERYTHING:
+            return fitted.tolist()
+        tree, rng = design.hierarchy, np.random.default_rng(self.spec.sampler.seed)
+        leaves, indices = tree.leaf[design.is_study][-out.sum() :], thinned(posterior, _STOCK_DRAWS)
+        nodes, of_stock = np.unique(leaves, return_inverse=True)
+        among_stocks = np.linalg.cholesky(flat(posterior, "covariance")[indices, -1, -n:, -n:])
+        latent = np.array([x[of_stock, -n:] for x in Smoother(design, posterior, nodes).draws(indices, rng)])
+        latent += np.einsum("dij,dsj->dsi", among_stocks, rng.standard_normal(latent.shape))
+        draws = _linked(self._stocks[out], latent).reshape(len(latent), -1)
+        # A kernel density that keeps the draws' mean and variance.
+        width, centre = len(draws) ** -0.2, draws.mean(axis=0)
+        means = centre + np.sqrt(1 - width**2) * (draws - centre)
+        borrowed = np.array([borrow(tree, design.stock_nodes, x, leaves) for x in fitted.mean(axis=0).T])
+        return {
+            MODEL: [means.tolist(), np.broadcast_to(width**2 * draws.var(axis=0), means.shape).tolist()],
+            BASELINE: borrowed.transpose(1, 2, 0).reshape(2, 1, -1).tolist(),
+        }
+
+    def score(self, predicted: Mapping[int, Any]) -> dict[int, pd.DataFrame]:
+        truth, tables = np.array(predicted[_EVERYTHING]), {}
+        stocks = pd.DataFrame({"group": self._stocks["stock"], "row": np.arange(len(self.fold)) + 2})
+        scale = truth.mean(axis=0).std(axis=0, ddof=1)
+        traits = pd.DataFrame({"trait": [trait.name for trait in self.traits], "scale": scale})
+        for number in super().numbers:
+            held = self.fold == number
+            targets, draws = stocks[held].merge(traits, "cross"), truth[:, held].reshape(len(truth), -1)
+            tables[number] = pd.concat(
+                labelled(targets, score(draws, *np.array(moments)), method, self.traits)
+                for method, moments in predicted[number].items()
+            )
+        return tables
+
+
+def _linked(stocks: pd.DataFrame, latent: Floats) -> Floats:
+    """Draws by stocks by scored traits, on their link scales."""
+    each = stock_draws(stocks, latent, np.zeros(latent.shape[:2]))
+    linked = [[trait.to_link(values[trait.name]) for trait in SCORED_TRAITS] for values in each]
+    return np.array(linked).transpose(2, 0, 1)
+
+
+def in_sample(stocks: pd.DataFrame, posterior: xr.Dataset) -> Floats:
+    return _linked(stocks, flat(posterior, "latent")[thinned(posterior, _STOCK_DRAWS)])
+
+
+# What can be held out, and the kind of evidence that it divides.
+FOLDS: dict[str, type[Folds]] = {
+    "cells": StudyFolds,
+    "populations": StudyFolds,
+    "species": StudyFolds,
+    "stocks": StockFolds,
+}

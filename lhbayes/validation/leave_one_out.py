@@ -16,13 +16,12 @@ from lhbayes.inference.fit import Fit
 from lhbayes.inference.predictive_checks import values_given_the_rest
 from lhbayes.inference.scored import MODEL
 from lhbayes.inference.smoother import Smoother
-from lhbayes.models.design import Design, linked_values
-from lhbayes.models.qualifiers import Qualifiers
+from lhbayes.models.design import Design, Qualifiers, linked_values
 from lhbayes.notes import InputError, Note, warn
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats
+from lhbayes.validation.folds import draws_for, error_variances, list_targets
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scores import labelled, score
-from lhbayes.validation.studies import draws_for, error_variances, list_targets
 
 _PARETO_LIMIT = 0.7
 # Beyond this share of unreliable values, the sums cannot be trusted either.

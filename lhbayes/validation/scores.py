@@ -8,7 +8,7 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from lhbayes.inference.scored import BASELINE, MODEL, NOMINAL
 from lhbayes.traits import Trait
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats
 
 COVERAGE = [f"cover{level}" for level in NOMINAL]
 

@@ -9,7 +9,7 @@ from runs import RANKS
 
 from lhbayes.inference.compat import convergence_measures
 from lhbayes.inference.diagnostics import monitored_draws
-from lhbayes.inference.evidence.studies import StudyEvidence
+from lhbayes.inference.evidence import StudyEvidence
 from lhbayes.inference.predictive_checks import left_out_scores
 from lhbayes.models.design import make_design
 

@@ -8,9 +8,9 @@ import pytest
 
 from lhbayes import InputError
 from lhbayes.inference.density import Density, without_c_compiler
+from lhbayes.inference.optimum import Whitening
 from lhbayes.inference.sampler import Chains
 from lhbayes.inference.tape.compiler import Lowering
-from lhbayes.inference.whitening import Whitening
 from lhbayes.settings.spec import Sampler
 
 WEIGHTS = np.random.default_rng(0).normal(size=(4, 3))

@@ -18,8 +18,8 @@ from lhbayes.models.distributions import (
     ScaledInverseWishart,
     StockProductivity,
 )
+from lhbayes.models.distributions.covariances import loading_cells
 from lhbayes.models.distributions.effects import Cholesky
-from lhbayes.models.distributions.factors import loading_cells
 from lhbayes.models.distributions.gaussian_tree import Cells, add_latent
 from lhbayes.models.series import Recruitment
 from lhbayes.tree.records import Records

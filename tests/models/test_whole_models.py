@@ -11,7 +11,7 @@ import lhbayes
 from lhbayes.datasets.fishlife import published_fit
 from lhbayes.inference.density import Density, without_c_compiler
 from lhbayes.models.design import make_design
-from lhbayes.models.distributions.correlation import correlated_cells
+from lhbayes.models.distributions.covariances import correlated_cells
 from lhbayes.settings.spec import make_spec
 from lhbayes.tree.engine import Engine
 

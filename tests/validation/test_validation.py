@@ -17,9 +17,8 @@ from lhbayes.progress import Stages
 from lhbayes.settings.spec import read_spec
 from lhbayes.tree.hierarchy import Hierarchy
 from lhbayes.validation.baseline import borrow
+from lhbayes.validation.folds import StockFolds, StudyFolds
 from lhbayes.validation.scores import rmse_gain, score
-from lhbayes.validation.series import StockFolds
-from lhbayes.validation.studies import StudyFolds
 
 TUNA_RUN = {"model": "tradeoff", "data": {"table": str(DATA / "simulated_tuna.csv")}}
 FEW = {"only": ["Thunnus thynnus"], "traits": ["k", "max_age"]}

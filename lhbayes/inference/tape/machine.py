@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from scipy import special
 
 from lhbayes.tree.engine import compile_kernel
-from lhbayes.tree.plan import Floats
+from lhbayes.tree.hierarchy import Floats
 from lhbayes.tree.simd import routine, skip
 
 SUM, CALL, ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, LOG, SQRT, POWER, LOG1P, EXPM1, TANH = range(13)

@@ -1,12 +1,13 @@
-"""Study records in a fit. Each trait of each record is one value, unless it is only a bound."""
+"""The kinds of evidence in a fit, each of which predicts and checks its own observed values."""
 
-from collections.abc import Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.inference.evidence.base import CheckedEvidence
 from lhbayes.inference.findings import OUTLIER_SDS, Finding, judge
 from lhbayes.inference.imputation import age_cautions
 from lhbayes.inference.predictive_checks import (
@@ -14,14 +15,49 @@ from lhbayes.inference.predictive_checks import (
     predictive_probabilities,
     values_given_the_rest,
 )
-from lhbayes.inference.smoother import Smoother
+from lhbayes.inference.smoother import Smoother, flat
 from lhbayes.models.design import Design
+from lhbayes.models.series import Series
 from lhbayes.notes import Setting
-from lhbayes.tables.observations import Observations
+from lhbayes.tables.observations import Observations, StockSeries
+from lhbayes.traits import Trait
 from lhbayes.tree.hierarchy import Floats
 
 
+class Evidence(ABC):
+    """Observed values of some ``traits``. Every value and prediction here is on its trait's link scale."""
+
+    traits: tuple[Trait, ...]
+
+    @property
+    @abstractmethod
+    def values(self) -> pd.DataFrame:
+        """Each one's ``group``, ``trait``, ``row`` and ``value``, and a ``centre`` and ``scale`` for it."""
+
+    @abstractmethod
+    def predict(self, posterior: xr.Dataset, rng: np.random.Generator) -> Iterator[tuple[Floats, ...]]:
+        """For each draw: replicates of the values, each drawn given all the others, and its log density."""
+
+    @abstractmethod
+    def from_prior(self, drawn: Mapping[str, Floats]) -> Floats:
+        """The values in prior predictive draws of the model's observed variables."""
+
+
+class CheckedEvidence(Evidence):
+    """A kind that has diagnostics of its own."""
+
+    @abstractmethod
+    def check(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """What is worked out once, and kept in a fit's group ``checks``."""
+
+    @abstractmethod
+    def diagnose(self, data: xr.DataTree) -> tuple[list[Finding], pd.DataFrame]:
+        """From a fit's groups: the findings, and the outlying values."""
+
+
 class StudyEvidence(CheckedEvidence):
+    """Each trait of each record is one value, unless it is only a bound."""
+
     def __init__(self, design: Design, observations: Observations) -> None:
         self._design, self._observations, self.traits = design, observations, design.traits
         self._record, self._trait = np.divmod(design.known_cells, len(design.traits))
@@ -124,3 +160,47 @@ def _outliers(outliers: pd.DataFrame, total: int) -> Finding:
         "About 3 in 1,000 would by chance. Others may be typos, wrong units or unusual stocks.",
         "Check them against their sources; the report and diagnostics.json list them. None was dropped.",
     )  # fmt: skip
+
+
+class RecruitEvidence(Evidence):
+    """Each year's recruits are one value, in their series' own unit."""
+
+    traits = (Trait("recruits", label="Recruits"),)
+
+    def __init__(self, _: Design, data: StockSeries) -> None:
+        self._table, self._series = data.series, Series.of(data)
+        self._logs = np.log(data.series["recruits"].astype(float))
+        # What turns the model's log(recruits / spawners) into log recruits.
+        self._shift = self._logs.to_numpy() - self._series.values
+
+    @property
+    def values(self) -> pd.DataFrame:
+        logs, centre = self._logs, self._logs.groupby(self._series.stock).transform("mean")
+        labels = {"group": self._table["stock"], "trait": "recruits", "row": np.arange(len(logs))}
+        return pd.DataFrame(labels).assign(value=logs, centre=centre, scale=1.0)
+
+    def predict(self, posterior: xr.Dataset, rng: np.random.Generator) -> Iterator[tuple[Floats, ...]]:
+        seen = self._series.values
+        for latent, log_beta in zip(flat(posterior, "latent"), flat(posterior, "log_beta"), strict=True):
+            curve = self._series.at(latent, log_beta)
+            mean, variance = curve.given_the_rest(seen)
+            density = -((seen - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+            yield curve.draw(rng) + self._shift, rng.normal(mean, variance**0.5) + self._shift, density
+
+    def from_prior(self, drawn: Mapping[str, Floats]) -> Floats:
+        return drawn["recruits"] + self._shift
+
+
+# In the order of their values in ArviZ's groups.
+KINDS: dict[type, Callable[[Design, Any], Evidence]] = {
+    Observations: StudyEvidence,
+    StockSeries: RecruitEvidence,
+}
+
+
+def evidence_in(design: Design) -> list[Evidence]:
+    return [kind(design, data) for kind, data in design.inputs.each(KINDS)]
+
+
+def checked_in(design: Design) -> list[CheckedEvidence]:
+    return [each for each in evidence_in(design) if isinstance(each, CheckedEvidence)]

@@ -1,21 +1,27 @@
-"""The likelihood of study records: their errors, their bounds, and the tree that they are seen in."""
+"""The likelihood of each kind of evidence: study records with their errors and bounds, and series."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.models.design import Design
-from lhbayes.models.distributions import GaussianTree
-from lhbayes.models.distributions.gaussian_tree import add_latent
+from lhbayes.models.distributions import BevertonHolt, GaussianTree, StockProductivity
+from lhbayes.models.distributions.gaussian_tree import Cells, add_latent
+from lhbayes.models.distributions.recruitment import latent_cells, linked_traits, log_capacity, log_excess
 from lhbayes.models.graph import Process, Scores, each_of, hold_at_mode
-from lhbayes.settings.priors import Priors
+from lhbayes.models.series import STOCK_TRAITS, Series
+from lhbayes.settings.priors import Priors, StockRecruitPriors
+from lhbayes.tables.observations import Observations, StockSeries
 
 # The median and log SD of two log-normal priors, in SDs of the trait: of the error of a study of one fish,
 # and of how far a value lies from its bound on average, where a trait has nothing but bounds.
 SAMPLING_SD = 1.0, 1.0
 SHORTFALL = 0.4, 0.5
+# Each capacity is β (p − 1)^a p^b.
+_POWERS = {"half-saturation": (0.0, 0.0), "unfished-spawners": (1.0, 0.0), "maximum-recruits": (0.0, 1.0)}
 
 
 def with_precisions(design: Design, covariances: Any, scores: Scores) -> Any:
@@ -68,3 +74,47 @@ def _log_normal(
     size = prior[0] * pt.exp(prior[1] * score)
     pm.Deterministic(name, size * model["scale"][traits], dims=dim)
     return size
+
+
+def observe_series(design: Design, priors: StockRecruitPriors, process: Process, scores: Scores) -> None:
+    """The stock-recruit layer of Thorson 2020: each stock's latent record and capacity, and its recruits.
+
+    Recruits are αS / (1 + S/β) with AR(1) log residuals. Lifetime spawners per spawner are
+    p = α·spr0 = 1 + masps / (1 − e^−M). Each stock's masps, τ and ρ are a latent record of its species.
+    """
+    data, model = cast(StockSeries, design.stocks), pm.modelcontext(None)
+    names, series = list(data.stocks["stock"]), Series.of(data)
+    model.add_coords({"stock": names, "stock_trait": list(STOCK_TRAITS)})
+    log_seen = np.log(series.spawners) + (series.values if priors.capacity == "maximum-recruits" else 0)
+
+    share = pm.Data("log_annual_share", series.log_annual_share)
+    powers = pm.Data("capacity_form", np.array(_POWERS[priors.capacity]))
+    mu = pm.Data("capacity_centre", series.largest(log_seen) + np.log(priors.capacity_median))
+    sigma = pm.Data("capacity_spread", np.array(priors.capacity_sd))
+    tree = process.root, process.covariances, np.zeros((0, len(design.traits))), process.ou_rate
+    cells = Cells(design.records, design.stock_cells)
+    stocks = StockProductivity(
+        "stock_productivity", *tree, cells=cells, log_annual_share=share, powers=powers, mu=mu, sigma=sigma
+    )
+    process.given = design.stock_cells, latent_cells(stocks)
+    latent = pm.Deterministic("latent", linked_traits(stocks), dims=("stock", "stock_trait"))
+    log_p, log_beta = pt.softplus(log_excess(stocks, share)), stocks[:, -1]
+    BevertonHolt(
+        "recruits",
+        pt.stack([log_p, log_beta, latent[:, 1], latent[:, 2]], axis=1),
+        spawners=pm.Data("series_spawners", series.spawners),
+        gaps=pm.Data("series_gaps", series.gaps),
+        observed=pm.Data("series", series.values),
+    )
+
+    pm.Deterministic("log_beta", log_beta + pm.Data("log_unit", series.log_unit), dims="stock")
+    capacity = (log_capacity(stocks, share, powers) - mu) / sigma
+    scores[("β of the average stock",)] = capacity.mean(keepdims=True)
+    scores[each_of("β", names)] = capacity
+
+
+# The studies come last, since their density is conditional on the latent records of the other kinds.
+LIKELIHOODS: dict[type, Callable[[Design, Any, Process, Scores], None]] = {
+    StockSeries: observe_series,
+    Observations: observe_studies,
+}
