@@ -19,7 +19,7 @@ from scipy.special import ndtri
 import lhbayes
 
 _FIT = """
-import json, sys, time, lhbayes, lhbayes.inference.fitting, lhbayes.tree.engine, nutpie
+import json, sys, time, lhbayes, lhbayes.inference.estimation, lhbayes.tree.engine, nutpie
 lhbayes.tree.engine.compiled()
 model = lhbayes.Model(json.loads(sys.argv[1]), table="table.csv", tree="pruned.tre")
 start = time.process_time()
