@@ -52,6 +52,10 @@ def margin_for(labels: Iterable[str]) -> float:
     return 0.3 + 0.063 * max(map(len, labels), default=0)
 
 
+def colours(count: int) -> list[str]:
+    return [PALETTE[i % len(PALETTE)] for i in range(count)]
+
+
 def percent(interval: float) -> str:
     return f"{100 * interval:g}%"
 

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
-from lhbayes.inference.diagnostics import monitored_draws
+from lhbayes.inference.diagnostics import WORST_MEASURES, monitored_draws
 from lhbayes.inference.fit import Fit
 from lhbayes.notes import InputError
 
@@ -17,7 +17,7 @@ _SHOWN, _BINS = 6, 20
 
 def _telling_quantities(table: pd.DataFrame) -> list[str]:
     """The worst by each measure, and then the slowest of each kind of quantity."""
-    table = table.fillna({"r_hat": np.inf, "ess_bulk": 0, "ess_tail": 0})
+    table = table.fillna(WORST_MEASURES)
     worst = [table["r_hat"].idxmax(), table["ess_bulk"].idxmin(), table["ess_tail"].idxmin()]
     slowest = table["ess_bulk"].groupby(table.index.str.split("[").str[0]).idxmin()
     kinds = ("imputed", "latent", "effect", "root", "log_beta", "covariance")
@@ -46,7 +46,7 @@ def plot_chains(fit: Fit, *, quantities: Sequence[str] | None = None) -> Figure:
     asked = _telling_quantities(table) if quantities is None else quantities
     names = cv.choose(asked, list(table.index), "quantity")
     n_chains, n_draws = draws.shape[:2]
-    colours = [cv.PALETTE[chain % len(cv.PALETTE)] for chain in range(n_chains)]
+    colours = cv.colours(n_chains)
     diverged = np.nonzero(fit.data["sample_stats"]["diverging"].to_numpy())[1]
     key = [cv.symbol(f"chain {i + 1}", each, marker="", line="-") for i, each in enumerate(colours[:8])]
     if len(diverged):

@@ -38,7 +38,7 @@ def _draw(
     angle = np.linspace(0, 2 * np.pi, 181)
     # The squared radius is a quantile of χ² with two degrees of freedom.
     circle = np.sqrt(-2 * np.log1p(-interval)) * np.array([np.cos(angle), np.sin(angle)])
-    colours = [cv.PALETTE[i % len(cv.PALETTE)] for i in range(len(normals))]
+    colours = cv.colours(len(normals))
     lines = [("-", "--", ":")[i // len(cv.PALETTE) % 3] for i in range(len(normals))]
     key = [
         cv.symbol(cv.plain(each.label, 42), colour, line=line)

@@ -59,7 +59,7 @@ def plot_variance(fit: Fit) -> Figure:
     table = fit.analysis("variance")
     labels = [cv.plain(cv.label_of(trait), 40) for trait in fit.design.traits]
     levels = [*fit.design.hierarchy.levels, "record"]
-    colours = [*(cv.PALETTE[i % len(cv.PALETTE)] for i in range(len(levels) - 1)), "#c8c8c8"]
+    colours = [*cv.colours(len(levels) - 1), "#c8c8c8"]
     key = [Patch(color=each, label=cv.plain(level, 14)) for level, each in zip(levels, colours, strict=True)]
     canvas = cv.Canvas(
         "Variance by level", cv.fit_cautions(fit), height=0.26 * len(labels) + 0.1,

@@ -28,9 +28,8 @@ def group_rows(fit: Fit, groups: Sequence[str] | None = None) -> pd.DataFrame:
     design, table = fit.design, fit.observations.table
     tree, nodes = design.hierarchy, design.reported
     paths = [tuple(tree.path(node)) for node in nodes]
-    shown = 1 if design.family.ranked else 2
     rows = pd.DataFrame({"node": nodes, "path": paths, "parent": tree.parent[nodes], "block": ""})
-    rows["label"] = [" / ".join(path[-shown:]) for path in paths]
+    rows["label"] = [design.label(node) for node in nodes]
     texts = [name for name in fit.observations.covariates if not pd.api.types.is_numeric_dtype(table[name])]
     if texts and table[texts[0]].nunique() <= 4:
         value = dict(zip(tree.leaf, table[texts[0]].to_numpy()[design.row], strict=True))

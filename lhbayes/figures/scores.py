@@ -80,7 +80,7 @@ def plot_calibration(validation: Scored) -> Figure:
     panels = {each.name: cv.label_of(each) for each in validation.traits if each.name in set(table["trait"])}
     panels = ({"all": "All traits"} if len(panels) > 1 else {}) | panels
     methods = sorted(table["method"].unique(), key=lambda method: method != MODEL)
-    colours = {method: cv.PALETTE[i % len(cv.PALETTE)] for i, method in enumerate(methods)}
+    colours = dict(zip(methods, cv.colours(len(methods)), strict=True))
     key: list = [cv.symbol(cv.plain(method, 30), colour, line="-") for method, colour in colours.items()]
     key.append(Patch(color="0.9", label="95% range by chance, were the values independent"))
     canvas = _grid(validation, "Calibration of the intervals", len(panels), key)

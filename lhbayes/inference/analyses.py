@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.inference.imputation import ancestor_table, group_values, stock_table
-from lhbayes.inference.smoother import flat
+from lhbayes.inference.imputation import by_trait, group_values, normal_quantiles, stock_draws
+from lhbayes.inference.smoother import flat, pooled_moments
 from lhbayes.intervals import check_interval, credible_interval
 from lhbayes.models.design import Design
 from lhbayes.notes import InputError
@@ -16,9 +16,11 @@ from lhbayes.phrases import suggest
 from lhbayes.settings.paths import slopes_of, total_effects
 from lhbayes.settings.spec import Spec
 from lhbayes.tables.observations import StockSeries
+from lhbayes.traits import unit_of
 from lhbayes.tree.phylogeny import Floats, Phylogeny
 
 _OF_ANY_FIT = ("correlations", "effects", "paths", "variance", "signal", "half_life", "ancestors")
+_ESTIMATES = ["median", "lower", "upper"]
 
 
 def offered_analyses(spec: Spec, design: Design) -> list[str]:
@@ -53,7 +55,7 @@ class _Analyst:
     def _table(self, draws: Floats, **axes: list) -> pd.DataFrame:
         index = pd.MultiIndex.from_product(axes.values(), names=list(axes))
         quantiles = credible_interval(draws.reshape(len(draws), -1), self.interval)
-        return pd.DataFrame(quantiles.T, index, ["median", "lower", "upper"]).reset_index()
+        return pd.DataFrame(quantiles.T, index, _ESTIMATES).reset_index()
 
     def correlations(self) -> pd.DataFrame:
         """Pearson correlations among groups before and after imputation, and the model's own."""
@@ -77,7 +79,7 @@ class _Analyst:
         effects = {(x.cause, x.effect, "direct"): draws for x, draws in zip(slopes, direct.T, strict=True)}
         effects |= {(*pair, "total"): draws for pair, draws in total_effects(slopes, direct).items()}
         rows = [(*labels, *credible_interval(draws, self.interval)) for labels, draws in effects.items()]
-        return pd.DataFrame(rows, columns=["cause", "trait", "kind", "median", "lower", "upper"])
+        return pd.DataFrame(rows, columns=["cause", "trait", "kind", *_ESTIMATES])
 
     def variance(self) -> pd.DataFrame:
         """The link-scale variance at each level and among records, and its share of the total."""
@@ -97,27 +99,39 @@ class _Analyst:
         return self._table(shares, unit=["branch lengths", "tree heights"])
 
     def ancestors(self) -> pd.DataFrame:
-        return ancestor_table(self.design, self._tree, self.posterior, self.interval)
+        """One row for each inner node and trait. A node is the last common ancestor of its two named tips."""
+        design, tree, nodes = self.design, self._tree, np.flatnonzero(~self._tree.is_tip)
+        mean, covariance = pooled_moments(design, self.posterior, len(design.hierarchy) + nodes)
+        (first, count), tips = tree.spans[nodes].T, tree.names[tree.tips_in_order]
+        table = pd.DataFrame({"label": tree.names[nodes], "first_tip": tips[first]})
+        table = table.assign(last_tip=tips[first + count - 1], n_tips=count, time_from_root=tree.time[nodes])
+        quantiles = normal_quantiles(design, mean, covariance, self.interval)
+        return by_trait(table, self.names, design.traits, quantiles)
 
     def stocks(self) -> pd.DataFrame:
-        return stock_table(cast(StockSeries, self.design.stocks).stocks, self.posterior, self.interval)
+        """One row for each stock and stock-recruit parameter."""
+        stocks = cast(StockSeries, self.design.stocks).stocks
+        each = stock_draws(stocks, flat(self.posterior, "latent"), flat(self.posterior, "log_beta"))
+        rows = [
+            (stock, species, name, unit_of(name), draws.mean(), *credible_interval(draws, self.interval))
+            for stock, species, parameters in zip(stocks["stock"], stocks["species"], each, strict=True)
+            for name, draws in parameters.items()
+        ]
+        return pd.DataFrame(rows, columns=["stock", "species", "trait", "unit", "mean", *_ESTIMATES])
 
     @property
     def _tree(self) -> Phylogeny:
         return cast(Phylogeny, self.design.hierarchy.phylogeny)
 
-    def _eigen(self) -> tuple[Floats, Floats]:
-        """Each draw's axes of the covariance of an unknown fish, with consistent signs."""
+    def axes(self) -> pd.DataFrame:
+        """Each principal axis of an unknown fish's covariance: its eigenvalue, share and loadings."""
         total = self.covariance[:, :-1].sum(axis=1)
         values, vectors = np.linalg.eigh(total)
+        # Every draw's axes take the signs of the mean covariance's.
         typical = np.linalg.eigh(total.mean(axis=0))[1]
         typical *= np.sign(typical[np.abs(typical).argmax(axis=0), np.arange(len(typical))])
         vectors *= np.where((vectors * typical).sum(axis=1, keepdims=True) < 0, -1, 1)
-        return values[:, ::-1], vectors[:, :, ::-1]
-
-    def axes(self) -> pd.DataFrame:
-        """Each principal axis's eigenvalue, share of variance and loading on each trait."""
-        values, vectors = self._eigen()
+        values, vectors = values[:, ::-1], vectors[:, :, ::-1]
         sizes = np.stack([values, values / values.sum(axis=1, keepdims=True)], axis=1)
         draws, numbers = np.concatenate([sizes, vectors], axis=1), list(range(1, len(self.names) + 1))
         return self._table(draws.mT, axis=numbers, quantity=["eigenvalue", "share", *self.names])

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from lhbayes.display import show
-from lhbayes.inference.evidence import checked_in
+from lhbayes.inference.evidence import evidence_in
 from lhbayes.inference.findings import OUTLIER_SDS as OUTLIER_SDS
 from lhbayes.inference.findings import Finding, judge
 from lhbayes.models.design import Design
@@ -19,6 +19,8 @@ from lhbayes.settings.spec import Extension
 
 R_HAT_LIMIT, ESS_FLOOR, ENERGY_FLOOR, CONFLICT_SDS = 1.01, 400, 0.3, 3.0
 SHORTFALL_LIMIT = 0.01
+# A measure that cannot be computed, as for a stuck or a single chain, counts as the worst.
+WORST_MEASURES = {"r_hat": np.inf, "ess_bulk": 0, "ess_tail": 0}
 _MONITORED = ("root", "effect", "path", "covariance", "latent", "log_beta", "imputed")
 
 
@@ -135,7 +137,7 @@ def diagnose(data: xr.DataTree, design: Design, extension: Extension | None) -> 
         quantities = data["convergence"].to_dataset().to_dataframe().reset_index()
         findings = _mixing(quantities) + _trajectories(data["sample_stats"].to_dataset())
         findings.append(_conflict(data["posterior"].to_dataset()))
-    found, outlying = zip(*(each.diagnose(data) for each in checked_in(design)), strict=True)
+    found, outlying = zip(*(each.diagnose(data) for each in evidence_in(design)), strict=True)
     findings += chain(*found)
     if extension is not None:
         findings.append(_extension(extension))
@@ -165,8 +167,7 @@ def _optimum(data: xr.DataTree) -> Finding:
 
 
 def _mixing(quantities: pd.DataFrame) -> list[Finding]:
-    # A measure that cannot be computed, as for a stuck or a single chain, counts as the worst.
-    table = quantities.set_index("quantity").fillna({"r_hat": np.inf, "ess_bulk": 0, "ess_tail": 0})
+    table = quantities.set_index("quantity").fillna(WORST_MEASURES)
     r_hat = table["r_hat"].max()
     findings = [
         judge(

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import lhbayes
 from lhbayes.inference.compat import split_trace
 from lhbayes.inference.density import Density, kept_variables, labelled_draws, without_c_compiler
-from lhbayes.inference.evidence import checked_in
+from lhbayes.inference.evidence import evidence_in
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import draw_imputations, summarise_nodes
 from lhbayes.inference.optimum import find_optimum
@@ -114,7 +114,7 @@ def _summarise(spec: Spec, design: Design, data: xr.DataTree, stages: Stages) ->
             data["nodes"] = summarise_nodes(design, posterior)
     with stages("review"):
         rng = np.random.default_rng([spec.sampler.seed, 2])
-        data["checks"] = xr.merge([each.check(posterior, rng) for each in checked_in(design)])
+        data["checks"] = xr.merge([each.check(posterior, rng) for each in evidence_in(design)])
     data["constant_data"] = xr.Dataset({"weight": ("record", design.weight)})
     versions = {"lhbayes": lhbayes.__version__} | {name: version(name) for name in _LIBRARIES}
     data.attrs |= {"seconds": json.dumps(stages.seconds), "versions": json.dumps(versions)}

@@ -42,20 +42,16 @@ class Evidence(ABC):
     def from_prior(self, drawn: Mapping[str, Floats]) -> Floats:
         """The values in prior predictive draws of the model's observed variables."""
 
-
-class CheckedEvidence(Evidence):
-    """A kind that has diagnostics of its own."""
-
-    @abstractmethod
     def check(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        """What is worked out once, and kept in a fit's group ``checks``."""
+        """What is worked out once, and kept in a fit's group ``checks``. By default, nothing."""
+        return xr.Dataset()
 
-    @abstractmethod
-    def diagnose(self, data: xr.DataTree) -> tuple[list[Finding], pd.DataFrame]:
-        """From a fit's groups: the findings, and the outlying values."""
+    def diagnose(self, data: xr.DataTree) -> tuple[list[Finding], pd.DataFrame | None]:
+        """From a fit's groups: the findings, and any table of outlying values."""
+        return [], None
 
 
-class StudyEvidence(CheckedEvidence):
+class StudyEvidence(Evidence):
     """Each trait of each record is one value, unless it is only a bound."""
 
     def __init__(self, design: Design, observations: Observations) -> None:
@@ -132,10 +128,7 @@ def _predictive(probability: xr.DataArray) -> Finding:
 
 
 def _ages(cautions: pd.Series, design: Design) -> Finding:
-    tree, shown = design.hierarchy, 1 if design.family.ranked else 2
-    worst = " ".join(
-        f"{' / '.join(tree.path(node)[-shown:])}: {words}" for node, words in cautions.head(3).items()
-    )
+    worst = " ".join(f"{design.label(node)}: {words}" for node, words in cautions.head(3).items())
     refit, settings = ", and refit with {}", [Setting("lower_bounds", "max_age")]
     if len(design.only_bounded):
         refit, settings = "", []
@@ -200,7 +193,3 @@ KINDS: dict[type, Callable[[Design, Any], Evidence]] = {
 
 def evidence_in(design: Design) -> list[Evidence]:
     return [kind(design, data) for kind, data in design.inputs.each(KINDS)]
-
-
-def checked_in(design: Design) -> list[CheckedEvidence]:
-    return [each for each in evidence_in(design) if isinstance(each, CheckedEvidence)]

@@ -1,4 +1,4 @@
-"""Imputed traits of groups, stocks and ancestors: their draws, their tables, and doubts about their ages."""
+"""Imputed traits of groups and stocks: their draws, their table, and doubts about their ages."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lhbayes.inference.smoother import Smoother, flat, pooled_moments
+from lhbayes.inference.smoother import Smoother, pooled_moments
 from lhbayes.intervals import credible_interval, normal_interval
 from lhbayes.models.design import Design
 from lhbayes.models.series import STOCK_TRAITS
@@ -14,7 +14,6 @@ from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
 from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
 from lhbayes.tree.hierarchy import Floats
-from lhbayes.tree.phylogeny import Phylogeny
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
 # the convergence diagnostics, from the worst measured to the best.
@@ -68,7 +67,7 @@ def imputed_table(design: Design, data: xr.DataTree, interval: float) -> pd.Data
         quantiles = credible_interval(imputed.to_numpy(), interval, axis=(0, 1))
     else:
         mean, covariance = (data["nodes"][name].to_numpy()[nodes] for name in ("mean", "covariance"))
-        quantiles = _normal_quantiles(design, mean, covariance, interval)
+        quantiles = normal_quantiles(design, mean, covariance, interval)
     counts = pd.DataFrame(design.counts[nodes], columns=design.trait_names)
     if "survival" in names and "survival" not in counts:
         counts["survival"] = counts["max_age"]
@@ -82,19 +81,19 @@ def imputed_table(design: Design, data: xr.DataTree, interval: float) -> pd.Data
     if design.exact:
         exact = "Its record is taken as exact, without a study's error."
         words = np.where((n_obs > 0) & (words == ""), exact, words)
-    table = _by_trait(tree.paths(nodes), names, design.traits, quantiles)
+    table = by_trait(tree.paths(nodes), names, design.traits, quantiles)
     table.insert(table.columns.get_loc("median"), "n_obs", n_obs)
     status = np.where(derived, "derived", np.where(n_obs > 0, "observed", "imputed"))
     return table.assign(status=status, caution=words)
 
 
-def _normal_quantiles(design: Design, mean: Floats, covariance: Floats, interval: float) -> Floats:
+def normal_quantiles(design: Design, mean: Floats, covariance: Floats, interval: float) -> Floats:
     """In natural units, the median and credible interval of nodes that are normal on the link scales."""
     linked = normal_interval(mean, np.sqrt(np.maximum(np.einsum("gii->gi", covariance), 0)), interval)
     return np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
 
 
-def _by_trait(
+def by_trait(
     labels: pd.DataFrame, names: list[str], traits: Sequence[Trait], quantiles: Floats
 ) -> pd.DataFrame:
     """Each row of ``labels`` once for each named trait, with its unit, median and credible interval."""
@@ -129,30 +128,6 @@ def stock_parameters(stock: pd.Series, latent: Floats, log_beta: Floats) -> dict
 def stock_draws(stocks: pd.DataFrame, latent: Floats, log_beta: Floats) -> list[dict[str, Floats]]:
     """The ``stock_parameters`` of every stock, from draws by stocks."""
     return [stock_parameters(stocks.iloc[i], latent[:, i], log_beta[:, i]) for i in range(len(stocks))]
-
-
-def stock_table(stocks: pd.DataFrame, posterior: xr.Dataset, interval: float) -> pd.DataFrame:
-    """One row for each stock and stock-recruit parameter."""
-    each = stock_draws(stocks, flat(posterior, "latent"), flat(posterior, "log_beta"))
-    rows = [
-        (stock, species, name, unit_of(name), draws.mean(), *credible_interval(draws, interval))
-        for stock, species, parameters in zip(stocks["stock"], stocks["species"], each, strict=True)
-        for name, draws in parameters.items()
-    ]
-    columns = ["stock", "species", "trait", "unit", "mean", "median", "lower", "upper"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def ancestor_table(design: Design, tree: Phylogeny, posterior: xr.Dataset, interval: float) -> pd.DataFrame:
-    """One row for each inner node and trait. A node is the last common ancestor of its two named tips."""
-    nodes = np.flatnonzero(~tree.is_tip)
-    mean, covariance = pooled_moments(design, posterior, len(design.hierarchy) + nodes)
-    (first, count), tips = tree.spans[nodes].T, tree.names[tree.tips_in_order]
-    table = pd.DataFrame({"label": tree.names[nodes]}).assign(
-        first_tip=tips[first], last_tip=tips[first + count - 1], n_tips=count, time_from_root=tree.time[nodes]
-    )
-    quantiles = _normal_quantiles(design, mean, covariance, interval)
-    return _by_trait(table, design.trait_names, design.traits, quantiles)
 
 
 def age_cautions(design: Design, data: xr.DataTree) -> pd.Series:

@@ -16,6 +16,8 @@ from lhbayes.tree.hierarchy import Floats
 from lhbayes.tree.simd import skip
 
 LogDensity = Callable[[Floats], tuple[float, Floats]]
+# Any less counts as this much, so that a flat or saddle direction stays of modest size.
+_LEAST_CURVATURE = 0.25
 
 
 @numba.njit(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -84,17 +86,9 @@ class Optimum:
 
 
 def find_optimum(
-    density: LogDensity,
-    start: Floats,
-    *,
-    held: NDArray[np.bool_] | None = None,
-    tolerance: float = 1e-4,
-    floor: float = 0.25,
+    density: LogDensity, start: Floats, *, held: NDArray[np.bool_] | None = None, tolerance: float = 1e-4
 ) -> Optimum:
-    """Maximise by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start.
-
-    Curvature under ``floor`` counts as ``floor``, so that a flat or saddle direction stays of modest size.
-    """
+    """Maximise by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start."""
     free = np.ones(len(start), dtype=bool) if held is None else ~held
     position, basis = start, np.eye(len(start))[:, free] / 30
     for _ in range(12):
@@ -102,12 +96,12 @@ def find_optimum(
         value, gradient = density(position)
         curvature = _curvature(density, position, gradient)
         basis = np.zeros((len(start), free.sum()))
-        own_scale, own_root = _inverse_root(curvature[np.ix_(free, free)], floor)
+        own_scale, own_root = _inverse_root(curvature[np.ix_(free, free)])
         basis[free] = own_scale[:, None] * own_root
         shortfall = float(np.sum((gradient @ basis) ** 2) / 2)
         if shortfall < tolerance:
             break
-    scale, root = np.maximum(np.diag(curvature), floor) ** -0.5, np.eye(len(start))
+    scale, root = np.maximum(np.diag(curvature), _LEAST_CURVATURE) ** -0.5, np.eye(len(start))
     scale[free], root[np.ix_(free, free)] = own_scale, own_root
     return Optimum(position, value, Whitening(position, scale, root), shortfall)
 
@@ -129,11 +123,11 @@ def _curvature(density: LogDensity, position: Floats, gradient: Floats, step: fl
     return (columns + columns.T) / 2
 
 
-def _inverse_root(curvature: Floats, floor: float) -> tuple[Floats, Floats]:
+def _inverse_root(curvature: Floats) -> tuple[Floats, Floats]:
     """Scales and a symmetric root of the inverse, which keeps each new axis near an old one, so that tuning
     can still rescale a parameter whose posterior is wider than its curvature says."""
     values, vectors = np.linalg.eigh(curvature)
-    repaired = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
+    repaired = (vectors * np.maximum(np.abs(values), _LEAST_CURVATURE)) @ vectors.T
     scale = np.diag(repaired) ** -0.5
     values, vectors = np.linalg.eigh(repaired * scale * scale[:, None])
     return scale, (vectors / np.sqrt(values)) @ vectors.T

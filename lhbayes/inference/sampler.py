@@ -22,7 +22,7 @@ from lhbayes.inference.optimum import Optimum, find_optimum
 from lhbayes.notes import InputError, Note, warn
 from lhbayes.progress import Stages
 from lhbayes.settings.spec import Sampler
-from lhbayes.tree.engine import compile_kernel
+from lhbayes.tree.engine import DOUBLES, compile_kernel
 from lhbayes.tree.hierarchy import Floats
 
 # A run's settings, and its starting point for a seed.
@@ -31,8 +31,7 @@ Batch = tuple[Sampler, Callable[[Any], Floats]]
 MOST_ROUNDS = 4
 _CAREFUL_ACCEPTANCE = (0.99, 0.999)
 
-_DOUBLES = types.CPointer(types.float64)
-_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+_EXPAND = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, types.voidptr)
 # Sampling reads none of these fields, which some versions of nutpie's model have.
 _UNREAD = {"shared_data", "shared_var_keys", "expand_func", "reparameterized_names", "_transform_adapt_args"}
 

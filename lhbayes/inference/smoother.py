@@ -95,7 +95,7 @@ class Smoother:
 
 
 def pooled_moments(design: Design, posterior: xr.Dataset, nodes: Indices) -> tuple[Floats, Floats]:
-    """Each node's posterior mean and covariance over the draws, by the op of total covariance."""
+    """Each node's posterior mean and covariance over the draws, by the law of total covariance."""
     # Given a draw, a trait in ``own`` has no variance left, so the draws alone must show its spread.
     indices, n = thinned(posterior, 2000 if design.own else 200), len(design.traits)
     mean, scatter = np.zeros((len(nodes), n)), np.zeros((len(nodes), n, n))

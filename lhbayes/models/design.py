@@ -1,6 +1,6 @@
 """A model's data, and their layout as a tree problem: hierarchy, link-scale values, weights and offsets."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, any_simulated
-from lhbayes.phrases import listing
+from lhbayes.phrases import listing, suggest
 from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
 from lhbayes.settings.spec import OwnTrait, Spec
@@ -216,6 +216,10 @@ class Design:
     def reported_level(self) -> str:
         return self.hierarchy.levels[self.hierarchy.level[self.reported[0]]]
 
+    def label(self, node: int) -> str:
+        """A group's short name: a taxon's own, or else its parent's and its own."""
+        return " / ".join(self.hierarchy.path(node)[-1 if self.family.ranked else -2 :])
+
     @property
     def counts(self) -> Indices:
         """The number of values of each trait below each node, with bounds."""
@@ -349,6 +353,13 @@ def _is_exact(spec: Spec, design: Design) -> bool:
                 "plain Brownian motion lets them differ in nothing. Use lambda, or lengthen those branches."
             )
     return bool(counts.max() <= 1)
+
+
+def check_fitted(asked: Iterable[str], fitted: Sequence[str], where: str) -> None:
+    """Refuse a name, under the key ``where`` of a run file, that is not a fitted trait's."""
+    for name in asked:
+        if name not in fitted:
+            raise InputError(f'{where}: "{name}" is not a fitted trait. {suggest(name, fitted)}')
 
 
 def linked_values(spec: Spec, observations: Observations) -> Floats:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from lhbayes.models.design import Design
+from lhbayes.models.design import Design, check_fitted
 from lhbayes.notes import InputError
-from lhbayes.phrases import suggest
 from lhbayes.settings.priors import Priors
 
 # How many prior SDs each parameter lies from its prior's centre: a vector's labels, and that vector.
@@ -50,8 +49,7 @@ def grand_mean(design: Design, priors: Priors, scores: Scores) -> Any:
     names = design.trait_names
     centres = np.zeros(len(names))
     for name, own in (priors.by_trait or {}).items():
-        if name not in names:
-            raise InputError(f'priors.by_trait: "{name}" is not a fitted trait. {suggest(name, names)}')
+        check_fitted([name], names, "priors.by_trait")
         if own.centre is not None:
             j = names.index(name)
             low, high = design.traits[j].support

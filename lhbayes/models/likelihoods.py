@@ -8,9 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.models.design import Design
-from lhbayes.models.distributions import BevertonHolt, GaussianTree, StockProductivity
-from lhbayes.models.distributions.gaussian_tree import Cells, add_latent
-from lhbayes.models.distributions.recruitment import latent_cells, linked_traits, log_capacity, log_excess
+from lhbayes.models.distributions.gaussian_tree import Cells, GaussianTree, add_latent
+from lhbayes.models.distributions.recruitment import (
+    BevertonHolt,
+    StockProductivity,
+    latent_cells,
+    linked_traits,
+    log_capacity,
+    log_excess,
+)
 from lhbayes.models.graph import Process, Scores, each_of, hold_at_mode
 from lhbayes.models.series import STOCK_TRAITS, Series
 from lhbayes.settings.priors import Priors, StockRecruitPriors

@@ -12,9 +12,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lhbayes.models.design import Design
+from lhbayes.models.design import Design, check_fitted
 from lhbayes.notes import InputError
-from lhbayes.phrases import suggest
 from lhbayes.settings.paths import INTERCEPT, read_arrows, slopes_of
 
 # What is left of a variance that the model rules out, so that its covariance can still be inverted.
@@ -25,13 +24,10 @@ class Paths:
     """The arrows of a run file, checked against the traits of ``design``."""
 
     def __init__(self, texts: Sequence[str], design: Design) -> None:
-        self.design, names, arrows = design, design.trait_names, read_arrows(texts)
-        self.slopes = slopes_of(texts)
+        self.design, self.slopes, arrows = design, slopes_of(texts), read_arrows(texts)
         self.intercepts = {arrow.effect: arrow.value for arrow in arrows if arrow.cause == INTERCEPT}
         self.effects = list(dict.fromkeys(arrow.effect for arrow in arrows))
-        for name in (*self.effects, *(arrow.cause for arrow in self.slopes)):
-            if name not in names:
-                raise InputError(f'paths: "{name}" is not a fitted trait. {suggest(name, names)}')
+        check_fitted([*self.effects, *(arrow.cause for arrow in self.slopes)], design.trait_names, "paths")
         if self.intercepts and design.terms:
             raise InputError("paths: covariates shift every intercept, so none can be fixed. Drop one.")
 

@@ -12,8 +12,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.models.design import EXACT_ERROR, Design
-from lhbayes.models.distributions import FactorCovariance, LKJCorrelation
-from lhbayes.models.distributions.covariances import correlated_cells, loading_cells
+from lhbayes.models.distributions.covariances import (
+    FactorCovariance,
+    LKJCorrelation,
+    correlated_cells,
+    loading_cells,
+)
 from lhbayes.models.graph import Process, Scores, each_of, grand_mean, hold_at_mode, variable_name
 from lhbayes.models.paths import NO_VARIANCE, Paths
 from lhbayes.notes import InputError

@@ -12,7 +12,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from lhbayes.models.design import EXACT_ERROR, Design
-from lhbayes.models.distributions import Effects, LKJCorrelation, ScaledInverseWishart
+from lhbayes.models.distributions.covariances import LKJCorrelation
+from lhbayes.models.distributions.effects import Effects
+from lhbayes.models.distributions.wishart import ScaledInverseWishart
 from lhbayes.models.graph import Process, Scores, each_of, grand_mean, variable_name
 from lhbayes.models.paths import Paths
 from lhbayes.settings.priors import TradeoffPriors

@@ -15,6 +15,7 @@ from lhbayes.settings.section import Count, Section
 from lhbayes.shipped import shipped
 from lhbayes.traits import Link
 
+_Draws = Annotated[Count, Field(ge=10)]
 _CANNOT_REFIT = (
     "This model was extended in PyMC, and a refit from its settings would leave the extension out. Refit it "
     "with the script that extended it. `leave_one_out` checks its fit without refitting."
@@ -96,8 +97,8 @@ class Sampler(Section):
     """None takes the model family's default. ``draws`` come in ``rounds`` of equal length, each tuned."""
 
     chains: Count = 4
-    draws: Annotated[Count, Field(ge=10)] | None = None
-    tune: Annotated[Count, Field(ge=10)] | None = None
+    draws: _Draws | None = None
+    tune: _Draws | None = None
     rounds: Count | None = None
     target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
@@ -124,8 +125,8 @@ class Holdout(Section):
     only: tuple[str, ...] = ()
     traits: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
-    draws: Annotated[Count, Field(ge=10)] | None = None
-    tune: Annotated[Count, Field(ge=10)] | None = None
+    draws: _Draws | None = None
+    tune: _Draws | None = None
 
 
 class Spec(Section):

@@ -28,9 +28,9 @@ if isinstance(FunctionIdentity._unique_ids, itertools.count):
     FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 SCORE, MOMENTS, DRAW = 0, 1, 2
-_DOUBLES = types.CPointer(types.float64)
+DOUBLES, INTEGERS = types.CPointer(types.float64), types.CPointer(types.int64)
 # Of every kernel: a task, integers, data, parameters, room to work in, and room for the results.
-SIGNATURE = types.float64(types.int64, types.CPointer(types.int64), *[_DOUBLES] * 4)
+SIGNATURE = types.float64(types.int64, INTEGERS, *[DOUBLES] * 4)
 # Making typed pointers would take longer than a small tree's whole pass.
 BY_ADDRESS = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 5)
 

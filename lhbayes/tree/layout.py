@@ -34,8 +34,3 @@ ZERO_AT, ONE_AT, SOURCES_AT = range(3)
 @register_jitable(_nrt=False)
 def triangle(k: Any) -> Any:
     return (k * (k + 1)) >> 1
-
-
-def cells(k: Any) -> Any:
-    """Of a matrix with its vector."""
-    return triangle(k + 1)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lhbayes.tree import layout
 from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
-from lhbayes.tree.layout import ONE_AT, SOURCES_AT, ZERO_AT, cells, triangle
+from lhbayes.tree.layout import ONE_AT, SOURCES_AT, ZERO_AT, triangle
 from lhbayes.tree.simd import LANES
 
 # In place of a record's node: the root, and no node at all, which is where a scatter's records belong.
@@ -94,6 +94,10 @@ class Observed:
         return Observed(*(column[rows] for column in vars(self).values()))
 
 
+def _joined(parts: list[Observed]) -> Observed:
+    return Observed(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
 @dataclass
 class Reduced:
     """A living node is N(its parent, Σ edge[c] · covariance[c]). The log-likelihood gains ``constant``."""
@@ -106,7 +110,7 @@ class Reduced:
 
 
 def reduce_tree(
-    parent: Indices, level: Indices, edge: Floats, records: Observed, keep: Indices, reverting: bool = False
+    parent: Indices, level: Indices, edge: Floats, records: Observed, keep: Indices, reverting: bool
 ) -> Reduced:
     """The least work that gives the same likelihood. A parent comes before its children.
 
@@ -144,8 +148,7 @@ def reduce_tree(
         records.noise[moved] = records.noise[moved] / records.weight[moved, None] + edge[records.node[moved]]
         records.weight[moved], records.node[moved] = 1.0, parent[records.node[moved]]
         alive &= ~gone[:-1]
-    parts = [merger.merge(records), *merger.scatters()]
-    whole = Observed(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    whole = _joined([merger.merge(records), *merger.scatters()])
     return Reduced(parent, edge, alive, whole, merger.constant)
 
 
@@ -180,7 +183,7 @@ class _Merger:
 
     def scatters(self) -> list[Observed]:
         """For each noise and set of traits, a few records about zero with its residuals' scatter."""
-        every = Observed(*map(np.concatenate, zip(*(vars(x).values() for x in self._residuals), strict=True)))
+        every = _joined(self._residuals)
         label, _ = label_rows(np.column_stack([every.mask, every.noise]))
         members, found = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1]), []
         for rows in members if len(label) else ():
@@ -247,7 +250,7 @@ class _Layout:
         self.members = np.full(((lane == 0).sum(), LANES), self.root)
         self.members[self.batch[items], lane] = items
         self.width, of_nodes = self.k[self.members[:, 0]], self.is_node[self.members[:, 0]]
-        size = cells(self.width)
+        size = triangle(self.width + 1)
         # Row 0 of the state is where messages to the root end.
         self.own_at = np.where(of_nodes, 1 + _starts(size * of_nodes), 0)
         self.n_own = 1 + int(size @ of_nodes)
@@ -259,7 +262,7 @@ class _Layout:
     def _tables(self) -> tuple[Indices, Floats, Indices]:
         """Each batch's addresses, its numbers, and the diagonal cells of nodes that no trait fills."""
         records, n = self.tree.records, self.n
-        table = np.zeros(int(2 * (cells(self.width) - 1).sum() * LANES), dtype=np.uint32)
+        table = np.zeros(int(2 * (triangle(self.width + 1) - 1).sum() * LANES), dtype=np.uint32)
         floats, idle = np.zeros((self.n_floats, LANES)), [np.zeros(0, dtype=np.int64)]
 
         def by_item(values: np.ndarray, fill: float) -> np.ndarray:

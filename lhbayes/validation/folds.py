@@ -13,7 +13,7 @@ import xarray as xr
 from lhbayes.inference.imputation import stock_draws
 from lhbayes.inference.scored import BASELINE, MODEL
 from lhbayes.inference.smoother import Smoother, flat, thinned
-from lhbayes.models.design import Design, Inputs, Qualifiers, linked_values, modelled_traits
+from lhbayes.models.design import Design, Inputs, Qualifiers, check_fitted, linked_values, modelled_traits
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError
 from lhbayes.phrases import counted, suggest
@@ -85,9 +85,7 @@ class StudyFolds(Folds):
         super().__init__(spec, inputs)
         asked, unit, observations = spec.validation, spec.hold_out, inputs.observations
         table, levels, names = observations.table, observations.levels, observations.trait_names
-        for name in (*asked.keep, *asked.traits):
-            if name not in names:
-                raise InputError(f'validation: "{name}" is not a fitted trait. {suggest(name, names)}')
+        check_fitted([*asked.keep, *asked.traits], names, "validation")
         if unit == "species" and "species" not in levels:
             raise InputError('validation: no level is "species". Hold out "populations", the lowest level.')
         values, groups = linked_values(spec, observations), _group_names(observations)
@@ -117,11 +115,8 @@ class StudyFolds(Folds):
     def _divide(self, unit: str) -> np.ndarray:
         """The fold of each row, or of each value."""
         table, levels = self.inputs.observations.table, self.inputs.observations.levels
-        asked, most_single, n = (
-            self.spec.validation.folds,
-            self.spec.family.most_single_folds,
-            len(self.traits),
-        )
+        asked, most_single = self.spec.validation.folds, self.spec.family.most_single_folds
+        n = len(self.traits)
         if unit == "species" and (asked or not most_single):
             # By name, so that a species keeps its fold in every data set.
             hashes = np.array([zlib.crc32(name.encode()) for name in table["species"]])

@@ -58,14 +58,6 @@ def labelled(
     return table
 
 
-def in_sd_units(predictions: pd.DataFrame) -> pd.DataFrame:
-    """Every prediction once more, under the trait "all", in SDs of its own trait."""
-    scale = predictions["scale"]
-    return predictions.assign(
-        trait="all", error=predictions["error"] / scale, log_score=predictions["log_score"] + np.log(scale)
-    )
-
-
 def rmse_gain(errors: Floats, others: Floats, groups: np.ndarray) -> tuple[float, float]:
     """1 − RMSE / the other RMSE, and its standard error by the delta method."""
     ratio = np.sqrt(np.mean(errors**2) / np.mean(others**2))
@@ -82,7 +74,10 @@ def standard_error(values: Floats, groups: np.ndarray) -> float:
 
 def summarise(predictions: pd.DataFrame, traits: Sequence[Trait]) -> pd.DataFrame:
     """One row for each method and trait. ``explained`` is the share of variance that is predicted."""
-    both, rows = pd.concat([predictions, in_sd_units(predictions)]), []
+    # The trait "all" has every prediction once more, in SDs of its own trait.
+    scale = predictions["scale"]
+    in_sds = {"error": predictions["error"] / scale, "log_score": predictions["log_score"] + np.log(scale)}
+    both, rows = pd.concat([predictions, predictions.assign(trait="all", **in_sds)]), []
     for name, trait in [*((trait.name, trait) for trait in traits), ("all", None)]:
         parts = dict(list(both[both["trait"] == name].groupby("method", sort=False)))
         for method, part in parts.items():

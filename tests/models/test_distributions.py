@@ -9,18 +9,11 @@ from dense import make_problem
 from scipy import linalg, stats
 
 from lhbayes.inference.density import without_c_compiler
-from lhbayes.models.distributions import (
-    BevertonHolt,
-    Effects,
-    FactorCovariance,
-    GaussianTree,
-    LKJCorrelation,
-    ScaledInverseWishart,
-    StockProductivity,
-)
-from lhbayes.models.distributions.covariances import loading_cells
-from lhbayes.models.distributions.effects import Cholesky
-from lhbayes.models.distributions.gaussian_tree import Cells, add_latent
+from lhbayes.models.distributions.covariances import FactorCovariance, LKJCorrelation, loading_cells
+from lhbayes.models.distributions.effects import Cholesky, Effects
+from lhbayes.models.distributions.gaussian_tree import Cells, GaussianTree, add_latent
+from lhbayes.models.distributions.recruitment import BevertonHolt, StockProductivity
+from lhbayes.models.distributions.wishart import ScaledInverseWishart
 from lhbayes.models.series import Recruitment
 from lhbayes.tree.records import Records
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 from scipy import special
 
-from lhbayes.tree.engine import compile_kernel
+from lhbayes.tree.engine import DOUBLES, INTEGERS, compile_kernel
 from lhbayes.tree.hierarchy import Floats
 from lhbayes.tree.simd import routine, skip
 
@@ -33,9 +33,8 @@ IN_NUMPY: dict[int, Any] = {
 # on with its number of operands, its kernel, and the kernel's task, integers and data.
 INSTRUCTION = 9
 _HEADER = 9
-_DOUBLES, _INTEGERS = types.CPointer(types.float64), types.CPointer(types.int64)
 # nutpie's: a size, the position, the gradient, the value and a header. A result above 0 counts as diverging.
-DENSITY = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _INTEGERS)
+DENSITY = types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, INTEGERS)
 
 
 @intrinsic
@@ -68,7 +67,7 @@ def data_of(_: Any, array: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return context.make_array(array)(context, builder, args[0]).data
 
-    return _DOUBLES(array), build
+    return DOUBLES(array), build
 
 
 @routine
