@@ -16,8 +16,9 @@ from numba.core.bytecode import FunctionIdentity
 from numpy.random import Generator
 
 from lhbayes.tree import layout
+from lhbayes.tree.hierarchy import Floats
 from lhbayes.tree.kernel import downward, mix, unmix, upward
-from lhbayes.tree.plan import Floats, Plan
+from lhbayes.tree.plan import Plan
 from lhbayes.tree.simd import LANES, aligned, as_numbers, as_rows, short_loops, skip
 from lhbayes.tree.smoother import smooth
 
@@ -27,9 +28,9 @@ if isinstance(FunctionIdentity._unique_ids, itertools.count):
     FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 SCORE, MOMENTS, DRAW = 0, 1, 2
-_DOUBLES = types.CPointer(types.float64)
+DOUBLES, INTEGERS = types.CPointer(types.float64), types.CPointer(types.int64)
 # Of every kernel: a task, integers, data, parameters, room to work in, and room for the results.
-SIGNATURE = types.float64(types.int64, types.CPointer(types.int64), *[_DOUBLES] * 4)
+SIGNATURE = types.float64(types.int64, INTEGERS, *[DOUBLES] * 4)
 # Making typed pointers would take longer than a small tree's whole pass.
 BY_ADDRESS = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 5)
 
