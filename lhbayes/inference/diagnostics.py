@@ -11,7 +11,6 @@ import xarray as xr
 
 from lhbayes.display import show
 from lhbayes.inference.evidence import evidence_in
-from lhbayes.inference.findings import OUTLIER_SDS as OUTLIER_SDS
 from lhbayes.inference.findings import Finding, judge
 from lhbayes.models.design import Design
 from lhbayes.notes import Note, Setting, Verdict, Wording, not_converged, ordered

@@ -160,10 +160,6 @@ class Design:
     def stocks(self) -> StockSeries | None:
         return self.inputs.stocks
 
-    @property
-    def evidence(self) -> Qualifiers:
-        return self.qualifiers
-
     @cached_property
     def is_study(self) -> NDArray[np.bool_]:
         """Whether each record is from the table of studies. The others are latent."""

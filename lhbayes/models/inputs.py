@@ -155,7 +155,7 @@ def _place(data: StockSeries, observations: Observations) -> StockSeries:
     for depth, rank in reversed(list(enumerate(ranks))):
         stocks.loc[stocks[rank].isin(known[rank]), ranks[:depth]] = ""
     placed = complete_taxonomy(stocks.assign(row=stocks.index + 2), ranks, findings, known)
-    findings.settle()
+    findings.raise_errors()
     return replace(data, stocks=stocks.assign(**placed[ranks]), notes=(*data.notes, *findings.notes))
 
 

@@ -194,7 +194,7 @@ def _errors(fit: "Fit") -> Iterator[str]:
 
 
 def _evidence(fit: "Fit") -> Iterator[str]:
-    design, evidence = fit.design, fit.design.evidence
+    design, evidence = fit.design, fit.design.qualifiers
     if count := np.count_nonzero(evidence.variance):
         yield (f"{count:,} values have a standard error, which adds to the observation error.")
     if count := np.count_nonzero(evidence.share):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lhbayes.figures.canvas import known_traits, label_of, percent
 from lhbayes.figures.tradeoffs import contrasts
-from lhbayes.inference.diagnostics import OUTLIER_SDS, Finding
+from lhbayes.inference.findings import OUTLIER_SDS, Finding
 from lhbayes.models.design import EXACT_NOTE
 from lhbayes.report.document import Block, Cell, Rows, Table, decimals, number, pages
 
@@ -31,7 +31,7 @@ def _estimates(fit: "Fit", interval: float) -> str:
 def _explanation(finding: Finding) -> str:
     if finding.status == "ok":
         return f"What a failure here would mean: {finding.meaning}"
-    return f"{finding.meaning} Remedy: {finding.remedy}"
+    return f"{finding.meaning} Remedy: {finding.worded().remedy}"
 
 
 def findings(fit: "Fit") -> Table:

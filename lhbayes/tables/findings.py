@@ -65,8 +65,6 @@ class Findings:
         if notes:
             raise InputError.of(notes)
 
-    settle = raise_errors
-
 
 def name_rows(numbers: Iterable[int]) -> str:
     rows = list(numbers)

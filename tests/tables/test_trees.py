@@ -152,7 +152,7 @@ def test_species_are_matched_by_any_name_or_else_attached_and_every_tip_is_liste
 
 def test_a_species_without_a_relative_is_refused_or_left_out_aloud(tmp_path):
     names = ["Gadus morhua", "Thunnus obesus", "Squalus acanthias"]
-    with pytest.raises(InputError, match=r"no relative in the tree: Squalus acanthias.*--unplaced omit"):
+    with pytest.raises(InputError, match=r'no relative in the tree: Squalus acanthias.*unplaced="omit"'):
         placed(tmp_path, names)
     with pytest.warns(LhbayesWarning, match="Squalus acanthias. Their records were left out"):
         assert placed(tmp_path, names, data={"unplaced": "omit"}).table["k"].count() == 2
