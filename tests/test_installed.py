@@ -43,6 +43,7 @@ def test_the_demo_and_the_atlas_work_from_a_wheel_with_no_network(tmp_path):
     assert "steepness" in python("-m", "lhbayes", "predict", "Gadus morhua", **away).stdout
 
 
+@pytest.mark.slow
 def test_a_git_url_installs_the_run_files_tables_and_templates(tmp_path):
     if not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip("needs a git checkout")

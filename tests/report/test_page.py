@@ -44,7 +44,7 @@ def test_the_verdict_and_the_results_come_before_the_samplers_details(tuna_page,
     assert tuna_page.text.index(diagnosis.verdict) < tuna_page.text.index("Imputed traits")
     for each in diagnosis.findings:
         assert each.finding in tuna_page.text and each.meaning in tuna_page.text
-        assert each.status == "ok" or each.remedy in tuna_page.text
+        assert each.status == "ok" or each.worded().remedy in tuna_page.text
 
 
 def test_the_page_needs_nothing_outside_itself(tuna_page):

@@ -96,6 +96,7 @@ def test_a_faulty_tree_is_refused_with_its_cause(tmp_path, content, cause):
         read(tmp_path, content)
 
 
+@pytest.mark.slow
 def test_a_ladder_of_fifty_thousand_tips_is_read_and_scored(tmp_path):
     """Each tip hangs from a rung, so its likelihood is that of a random walk seen with noise."""
     from lhbayes.tree.engine import Engine

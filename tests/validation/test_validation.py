@@ -262,6 +262,7 @@ def test_a_table_in_place_of_a_run_file_gets_the_model_of_impute(cli, tmp_path, 
     )
 
 
+@pytest.mark.slow
 def test_each_stock_loses_its_series_once_and_is_scored_against_the_fit_to_all():
     spec, folder = read_spec(STOCK_RUN, validation={"folds": 2})
     folds, predicted = StockFolds(spec, load_inputs(spec, folder, simulated("fishes").head(150))), {}
