@@ -4,6 +4,7 @@ Code acts on a note's ``code`` and ``severity``, never on its words. A remedy na
 interface words in its own way: as an argument in Python, a flag on the command line, a field in the explorer.
 """
 
+import inspect
 import json
 import re
 import warnings
@@ -49,11 +50,9 @@ _CODES = {
         ignored-column ignored-values implausible-value repeated-records similar-names mixed-decimals
         mixed-units incomplete-row short-series unplaced-species tree-doubt unstated-length mixed-lengths
         sex-unavailable given-conflict records-disagree lifespan-doubt life-history-doubt reckless-advice
-        extrapolation
-        males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
+        extrapolation males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
-        open-server
-        partial-comparison potentials-omitted diagnostic other
+        open-server partial-comparison potentials-omitted diagnostic other
         """,
     Severity.ASSUMPTION: """
         sex-of-records sex-converted length-kept trait-origin stock-model missing-points stepwise-scope
@@ -232,8 +231,12 @@ class LhbayesWarning(UserWarning):
 
 
 def warn(*notes: Note) -> None:
+    """Warnings are attributed to the nearest caller outside the package, which a user's filters can name."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
     for note in ordered(notes):
-        warnings.warn(LhbayesWarning(note), stacklevel=3)
+        warnings.warn(LhbayesWarning(note), stacklevel=level)
 
 
 @contextmanager

@@ -133,3 +133,12 @@ def test_no_message_below_the_command_line_names_a_flag():
     for path, call in calls("InputError", "Note", "note", "error", "refuse"):
         if "cli" not in path.relative_to(ROOT).parts:
             assert not re.search(r"(?<![\w-])--[a-z]", ast.unparse(call)), (path, call.lineno)
+
+
+@pytest.mark.parametrize(
+    "call", [lambda: lhbayes.predict_table([MAKO], draws=9), lambda: lhbayes.predict(MAKO, draws=9)]
+)
+def test_a_warning_is_attributed_to_the_users_own_code(call):
+    with pytest.warns(LhbayesWarning) as caught:
+        call()
+    assert {warning.filename for warning in caught} == {__file__}

@@ -14,6 +14,7 @@ from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
 from lhbayes.population.schedules import age_at_length
 from lhbayes.prediction.prediction import AssumedOrigin, Origin, Prediction, Provenance, changed
 from lhbayes.prediction.stepwise import SHARKS
+from lhbayes.tables.units import conversion
 from lhbayes.taxa.fishes import shipped_fishes
 from lhbayes.traits import CARTILAGINOUS, TRAITS
 
@@ -75,6 +76,9 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
     # A stream of its own, or the noise here would repeat that of a prediction made with the same seed.
     rng = np.random.default_rng([seed, 1])
     x = {name: table[name].to_numpy(dtype=float) for name in table}
+    units = {name: trait.unit for name, trait in ASSUMABLE.items() if name in (*x, "t0")}
+    for name in units.keys() & x.keys():
+        x[name] = x[name] * conversion(prediction.units.get(name, ""), ASSUMABLE[name])[0]
     origins = dict(prediction.origins)
     notes = [note for note in prediction.notes if note.code != "reckless-advice"]
     assumed = read_assumed(assume, len(table), rng)
@@ -98,7 +102,7 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
         _samples=pd.DataFrame(x),
         n_obs={name: n for name, n in prediction.n_obs.items() if name not in (*new, *assumed)},
         origins={name: origin for name, origin in (origins | new).items() if name in x},
-        units={**prediction.units, "t0": "years"},
+        units={**prediction.units, **units},
         notes=(*notes, *doubts),
     )
 

@@ -232,6 +232,7 @@ def _conflict(posterior: xr.Dataset) -> Finding:
         "the prior's centre"
         + (f": {named}." if named else "."),
         "There the prior and the data disagree, and the result is a compromise.",
-        "Refit with wider priors (for the trade-off model, {}) and see whether your numbers move.",
+        "Refit with wider priors (a run file's [priors], or for the trade-off model {}) and see whether "
+        "your numbers move.",
         Setting("priors", "weak"),
     )  # fmt: skip

@@ -139,7 +139,8 @@ def _recover_facts(about: dict[str, Any], spec: Spec) -> dict[str, Any]:
     common = next(published, converted[1] if converted else spec.data.length)
     kinds = dict.fromkeys(lengths, common) if common else {}
     kinds |= dict(re.findall(r": (\S+) is given as (\w+) and was not converted", said))
-    chosen = re.search(r": sex: the results are for (\w+)s\. Used", said)
+    first = next((text for text in about["notes"] if ": sex: " in text), "")
+    chosen = re.search(r"the results are for (\w+)s\. Used are [1-9]", first)
     # Records that join published ones choose a sex for themselves alone, unless the run file chose for all.
     sex = chosen[1] if chosen and (spec.data.add_to is None or spec.data.sex) else Sex.BOTH
     notes = [Note("sex-of-records", text) if ": sex: " in text else text for text in about["notes"]]

@@ -97,4 +97,4 @@ def _sex_shifts(rows: Mapping[str, NDArray], known: Known, sex: Sex) -> dict[str
     shifts = {name: sex.sign * rows[f"{name}_ratio"] / 2 for name in DIMORPHIC}
     for record, ratio in (("lmax", "linf_ratio"), ("max_age", "max_age_ratio")):
         shifts[record] = (sex.sign if sex.sign * known[ratio][0] < 0 else 0) * rows[ratio]
-    return shifts | {"m": -shifts["max_age"]}
+    return shifts | {"m": -shifts["max_age"], "winf": 3 * shifts["linf"]}

@@ -92,8 +92,8 @@ def odd_life_history(
                 "If your stock spawns again, say so with {}.",
                 Setting("spawns", "yearly"),
             )
-    if sex is Sex.MALE and "fmsy" in values:
-        text = "F at MSY and r here follow from males' traits."
+    if sex is Sex.MALE:
+        text = "These are males' traits, so any F at MSY and r follow from males too."
         yield Note(
             "males-only", text, "For advice, use those of females, with {}.", Setting("sex", Sex.FEMALE)
         )

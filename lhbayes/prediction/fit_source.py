@@ -20,8 +20,7 @@ from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.prediction.auxiliary_traits import for_other_sex
 from lhbayes.prediction.mixture import Floats, Mixture
 from lhbayes.prediction.source import Distribution, Source, Target
-from lhbayes.tables.observations import RANKS
-from lhbayes.tables.units import is_body_length
+from lhbayes.tables.observations import RANKS, body_lengths, sex_of_species
 from lhbayes.taxa.checklist import fold, fold_all
 from lhbayes.taxa.fishes import identify, listed_species, shipped_matcher
 from lhbayes.taxa.length_ratios import LengthRatios
@@ -76,7 +75,6 @@ class FitSource(Source):
         )
         self.covariance = error_draws(self._draws("covariance"), fit.spec.errors.robust, self.n_stock_traits)
         self.converged, self.notes = diagnosis.converged, diagnosis.judgement.notes
-        self.notes += tuple(note for note in fit.observations.notes if note.code == "sex-of-records")
         self.notes += (EXACT_NOTE,) if self._design.exact else ()
         self.derives = self._design.family.ranked
         self.file, self.observations = "fit.nc", fit.observations
@@ -232,10 +230,16 @@ class FitSource(Source):
         return Mixture(means, covariances)
 
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
-        mixture, own = self.mixture(target, of), self._sex_of(target)
+        records, name = self._fit.observations, self._fish(target)
+        mixture, own = self.mixture(target, of), sex_of_species(records, name)
         if sex in (Sex.BOTH, own):
-            return Distribution(self.traits, mixture, own)
-        records, atlas, name = self._fit.observations, shipped_atlas(), self._fish(target)
+            notes = tuple(
+                note for note in records.notes if note.code in ("sex-of-records", "sex-unavailable")
+            )
+            if own is not records.sex:
+                notes = (Note("sex-of-records", f"The fit's records of {name} are of {own.plural}."),)
+            return Distribution(self.traits, mixture, own, notes)
+        atlas = shipped_atlas()
         if "sex" in (*records.levels, *records.covariates):
             raise InputError(
                 "Sex groups the records of this fit.",
@@ -253,17 +257,6 @@ class FitSource(Source):
         )
         return Distribution(self.traits, for_other_sex(self.traits, mixture, known, own, sex), sex, (note,))
 
-    def _sex_of(self, target: Target) -> Sex:
-        """A fit of females keeps the males of a species that has no other records."""
-        records, species = self._fit.observations, self._fish(target)
-        if records.sex is Sex.FEMALE and {"sex", "species"} <= set(records.table):
-            rows = records.table[records.table["species"] == species].dropna(
-                subset=records.trait_names, how="all"
-            )
-            if set(rows["sex"]) == {Sex.MALE}:
-                return Sex.MALE
-        return records.sex
-
     def _fish(self, target: Target) -> str:
         """The name under which the atlas would know ``target``, which for a population is its species'."""
         taxa = (
@@ -272,8 +265,7 @@ class FitSource(Source):
         return target.unlisted or next(taxa, target.taxon)
 
     def length_types(self) -> Mapping[str, str]:
-        stated = self._fit.observations.length_types
-        return {trait.name: stated.get(trait.name, "") for trait in self.traits if is_body_length(trait)}
+        return body_lengths(self._fit.observations)
 
     def length_ratios(self, target: Target) -> LengthRatios:
         return LengthRatios.of(self._fish(target), other_names)

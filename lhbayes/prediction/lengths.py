@@ -13,7 +13,7 @@ from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.traits import LengthType
 
 _STATE_IT = (
-    "State it in the table's header, as in {}, and fit again.",
+    "If the table is your own, state each kind in its header, as in {}, and fit again.",
     Setting("columns", {"Linf": "linf (FL)"}),
 )
 

@@ -16,7 +16,7 @@ from lhbayes.tables.groups import fill_covariate
 from lhbayes.tables.headers import resolve_traits
 from lhbayes.tables.kinds.studies import fill_bounds, keep_measured, read_records
 from lhbayes.tables.length_types import convert_lengths
-from lhbayes.tables.observations import Observations
+from lhbayes.tables.observations import Observations, body_lengths
 from lhbayes.tables.sexes import choose_sex
 from lhbayes.tables.taxonomy import complete_taxonomy, join_published, taxonomic_levels
 from lhbayes.tables.units import conversion
@@ -120,11 +120,17 @@ def combine(published: Observations, own: Table | Observations, choices: Choices
         )
     if isinstance(own, Observations):
         own = of_one_sex(own, choices.sex)
-        findings, earlier = Findings(own.origin), own.notes
+        findings = Findings(own.origin)
+        earlier = tuple(note for note in own.notes if note.code not in ("length-kept", "mixed-lengths"))
         table = _conform(own, published, kind, taxonomy, choices.other, findings)
     else:
         own, _ = read_records(own, levels, published.traits, published.covariates, choices, taxonomy, kind)
         table, findings, earlier = own.table, Findings(own.origin, notes=list(own.notes)), ()
+    if own.sex not in (published.sex, Sex.BOTH):
+        earlier = tuple(note for note in earlier if note.code != "sex-of-records")
+        findings.notes[:] = [note for note in findings.notes if note.code != "sex-of-records"]
+        text = f"its values for {own.sex.plural} are used, but they join records of {published.sex.plural}."
+        findings.note("sex-of-records", text)
     for name in (*levels, *published.covariates):
         if name not in table:
             findings.error(f"there is no {name}, which {published.origin} has. Add that column.")
@@ -163,11 +169,11 @@ def _conform(
     A length of unstated kind is taken to be of that ``kind``.
     """
     table, ranks = own.table.copy(), taxonomic_levels(published.levels)
-    for name in own.trait_names:
-        if name in own.length_types and name in published.trait_names:
+    for name in body_lengths(own):
+        if name in published.trait_names:
             rows = table[table[name].notna()].reindex(columns=["species", "row"], fill_value="")
-            rows["length_type"] = str(own.length_types[name])
-            factors = convert_lengths(rows, kind, other, findings)
+            rows["length_type"] = str(own.length_types.get(name, ""))
+            factors = convert_lengths(rows, kind, other, findings, kind)
             columns = table.columns.intersection([name, f"{name}_se"])
             table.loc[rows.index, columns] = table.loc[rows.index, columns].mul(factors, axis=0)
     if ranks and ranks[-1] in table:

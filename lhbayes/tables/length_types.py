@@ -75,7 +75,8 @@ def convert_lengths(
         findings.note(
             "length-converted", f"lengths were converted to {target}: {listing(stated, _MOST_STATED)}."
         )
-    if stated and (blank := int((lengths["length_type"] == "").sum())):
+    blank = int((lengths["length_type"] == "").sum())
+    if blank and (stated or unstated not in (LengthType.TL, LengthType.USUAL)):
         text = f"{blank:,} lengths of unstated kind were taken as {unstated}."
         findings.note("unstated-length", text, "If they are not, state their kind.")
     return factors

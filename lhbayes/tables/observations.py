@@ -58,7 +58,7 @@ class Observations:
     @property
     def length(self) -> str:
         """The kind of all its lengths, such as "FL". It is "" if they differ, or if any is not stated."""
-        kinds = {self.length_types.get(trait.name, "") for trait in self.traits if is_body_length(trait)}
+        kinds = set(body_lengths(self).values())
         return kinds.pop() if len(kinds) == 1 else ""
 
     @property
@@ -75,6 +75,26 @@ class Observations:
     def linked(self) -> NDArray[np.float64]:
         """The values on each trait's link scale, records by traits."""
         return np.column_stack([trait.to_link(self.table[trait.name]) for trait in self.traits])
+
+
+def body_lengths(records: Observations) -> dict[str, str]:
+    """The kind of each trait that is a length of the fish, or "" where that is not stated."""
+    stated = records.length_types
+    return {
+        x.name: stated.get(x.name, "") for x in records.traits if is_body_length(x, stated=x.name in stated)
+    }
+
+
+def sex_of_species(records: Observations, species: str) -> Sex:
+    """That of all the records, unless this species has values and none of them is of that sex."""
+    table = records.table
+    if not {"sex", "species"} <= set(table) or "sex" in (*records.levels, *records.covariates):
+        return records.sex
+    rows = table[table["species"] == species].dropna(subset=records.trait_names, how="all")
+    sexes = set(rows["sex"].str.lower())
+    if not sexes or records.sex in sexes:
+        return records.sex
+    return Sex.MALE if sexes == {Sex.MALE} else Sex.BOTH
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,30 +37,31 @@ def choose_sex(
             text = f"no {what} are of one sex, so the results are for both sexes and not for {choice}s."
             findings.note("sex-unavailable", text, "Add a column of sexes, if they are known.")
         return ~males, Sex.BOTH
-    if choice == Sex.BOTH:
+    if choice == Sex.BOTH and sexes.nunique() > 1:
         findings.note(
             "sex-of-records",
             f"the {what} of females ({females.sum():,}) and of males ({males.sum():,}) are pooled as "
             "studies, so the results are for both sexes together.",
         )
         return pd.Series(data=True, index=sexes.index), Sex.BOTH
-    of_males = choice == Sex.MALE or (choice is None and males.all())
+    of_males = choice == Sex.MALE or (males.all() and choice != Sex.FEMALE)
     wanted, unwanted = (Sex.MALE, Sex.FEMALE) if of_males else (Sex.FEMALE, Sex.MALE)
     only_males = males.groupby(species).transform("all") & (choice is None and not of_males)
     left_out = (sexes == unwanted) & ~only_males
     if left_out.all():
         findings.error(f"all its {what} are of {unwanted}s, so none is left for {wanted}s.")
         findings.raise_errors()
+    whose = wanted if (sexes == wanted).any() else Sex.BOTH
     text = (
-        f"the results are for {wanted}s. Used are {(sexes == wanted).sum():,} {what} of {wanted}s and "
+        f"the results are for {whose.plural}. Used are {(sexes == wanted).sum():,} {what} of {wanted}s and "
         f"{(~females & ~males).sum():,} of both sexes together. "
         f"Left out are {left_out.sum():,} of {unwanted}s."
     )
     if only_males.any():
         text += f" But they are for males in {listing(species[only_males].unique())}, which has no others."
     way: tuple = () if choice else ("To choose otherwise, read the table with {}.", Setting("sex", Sex.BOTH))
-    findings.note("sex-of-records", text, *way)
-    return ~left_out, wanted
+    findings.note("sex-unavailable" if choice not in (None, whose) else "sex-of-records", text, *way)
+    return ~left_out, whose
 
 
 def select_values(

@@ -93,9 +93,9 @@ def is_length(trait: Trait) -> bool:
     return _spell_unit(trait.unit) in _LENGTH
 
 
-def is_body_length(trait: Trait) -> bool:
-    """Whether it may be a fork or a total length, as the diameter of an egg may not."""
-    return is_length(trait) and (trait.name in LENGTH_TRAITS or "length" in trait.name.casefold())
+def is_body_length(trait: Trait, *, stated: bool = False) -> bool:
+    """Whether it may be a fork or a total length, as an egg's diameter may not. A kind may be ``stated``."""
+    return is_length(trait) and (stated or trait.name in LENGTH_TRAITS or "length" in trait.name.casefold())
 
 
 def could_be_per(unit: str, trait: Trait) -> bool:

@@ -11,6 +11,8 @@ from conftest import DATA
 
 import lhbayes
 from lhbayes import InputError
+from lhbayes.tables.choices import Choices
+from lhbayes.tables.compilations import combine
 
 FISH = "Thunnus albacares"
 
@@ -70,6 +72,9 @@ def test_a_table_knows_its_kinds_of_length(header, length, kinds):
         ("F M", "male", "male"),
         ("F M", "both", "both"),
         ("M", None, "male"),
+        ("F", "both", "female"),
+        ("M ", None, "both"),
+        ("F ", "male", "both"),
     ],
 )
 def test_a_table_knows_its_sex(cells, choice, sex):
@@ -179,6 +184,11 @@ def test_a_saved_fit_keeps_its_facts_and_notes(fit, tmp_path):
             "both",
         ),
         (["t.csv: sex: the results are for males. Used are 3 values of males and 0 of both."], {}, "male"),
+        (
+            ["t.csv: sex: the results are for females. Used are 0 values of females and 9 of both."],
+            {},
+            "both",
+        ),
         (["t.csv: sex: it groups the records, so the results are for each sex."], {}, "both"),
     ],
 )
@@ -196,3 +206,64 @@ def test_an_older_fit_recovers_its_facts_from_its_notes(fit, tmp_path, notes, ki
     tree.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
     observations = lhbayes.load_fit(tmp_path).observations
     assert (observations.length_types, observations.sex, list(observations.notes)) == (kinds, sex, notes)
+
+
+def test_a_species_without_sexed_records_is_not_called_female(fit):
+    records = fit.observations.table
+    mixed = with_facts(fit, table=records.assign(sex=records["sex"].mask(records["species"] == FISH, "")))
+    assert [lhbayes.predict(name, fit=mixed).sex for name in (FISH, "Thunnus obesus")] == ["both", "female"]
+
+
+def test_asymptotic_weight_follows_length_to_the_other_sex():
+    hake = "Merluccius merluccius"
+    records = table(sex="F").replace({"species": {FISH: hake}})
+    weighed = records.assign(winf=0.01 * records["Linf (cm FL)"] ** 3 * np.resize([0.9, 1.1], len(records)))
+    fit = lhbayes.impute(weighed, traits=["linf", "winf"], chains=1, draws=40, tune=60, progress=False)
+    male, female = (
+        np.log(lhbayes.predict(hake, fit=fit, sex=x, draws=20_000).draws()) for x in ("male", "female")
+    )
+    shift = male.mean() - female.mean()
+    assert shift["winf"] == pytest.approx(3 * shift["linf"], abs=0.05) and shift["linf"] < -0.1
+
+
+def test_a_fit_of_males_warns_wherever_it_gives_advice(fit):
+    assert "males-only" in codes(
+        lhbayes.reference_points(lhbayes.predict(FISH, fit=fit, sex="male", draws=50))
+    )
+
+
+def test_a_declared_trait_whose_header_states_a_kind_is_a_length_of_the_fish():
+    records = table().rename(columns={"L50 (cm FL)": "l95 (cm FL)"})
+    fork, total = (
+        lhbayes.read_table(records, traits=["linf", lhbayes.Trait("l95", "cm")], length=x)
+        for x in (None, "TL")
+    )
+    assert (fork.length_types, total.length) == ({"linf": "FL", "l95": "FL"}, "TL")
+    yellowfin = fork.table["species"] == FISH
+    np.testing.assert_allclose(total.table["l95"][yellowfin], fork.table["l95"][yellowfin] * ratio())
+
+
+def test_joined_records_keep_no_note_that_the_join_made_untrue():
+    published = lhbayes.read_table(table(), length="TL")
+    joined = combine(published, lhbayes.read_table(table(sex="F")), Choices())
+    assert (joined.length, joined.sex) == ("TL", "both")
+    assert "length-kept" not in codes(joined) and not any(
+        "results are for females" in x for x in joined.notes
+    )
+
+
+@pytest.mark.parametrize("read_first", [False, True])
+def test_lengths_of_unstated_kind_do_not_become_fork_lengths_in_silence(read_first):
+    own = table("Linf").drop(columns="L50 (cm FL)")
+    own = lhbayes.read_table(own) if read_first else own
+    assert "unstated-length" in codes(combine(lhbayes.read_table(table()), own, Choices()))
+
+
+def test_advice_converts_traits_that_were_fitted_in_other_units():
+    usual = lhbayes.Prediction(
+        pd.DataFrame({"linf": [100.0, 120], "k": 0.2, "max_age": [20.0, 24]}), "a fish"
+    )
+    other = lhbayes.Prediction(
+        usual.draws() * [10, 1, 12], "a fish", units={"linf": "mm", "max_age": "months"}
+    )
+    pd.testing.assert_frame_equal(*(lhbayes.fill_traits(each).summary() for each in (usual, other)))

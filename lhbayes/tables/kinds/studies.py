@@ -47,7 +47,8 @@ def read_records(
     species = groups["species" if "species" in levels else levels[-1]]
     found = values.table.assign(species=species.to_numpy()[values.table["at"]])
     found, sex = select_values(found, choices.sex, findings, by_sex=by_sex)
-    body_lengths = [name for name in values.traits if is_body_length(vocabulary.traits[name])]
+    stated = set(found["trait"][found["length_type"] != ""])
+    body_lengths = [x for x in values.traits if is_body_length(vocabulary.traits[x], stated=x in stated)]
     lengths = found[found["trait"].isin(body_lengths)]
     if alone:
         factors, kinds = unify_lengths(lengths, choices.length, choices.other, findings)
