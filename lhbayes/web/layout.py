@@ -215,6 +215,12 @@ def _table_fields() -> TagList:
             },
             width="100%",
         ),
+        ui.input_select(
+            "table_length",
+            TABLE_FIELDS["length"],
+            {"": "the table's own kind", "TL": "TL", "FL": "FL", "SL": "SL"},
+            width="100%",
+        ),
         tags.h3("Fitting"),
         ui.input_select(
             "priors",

@@ -26,8 +26,9 @@ FISH_FIELDS = {
 }  # fmt: skip
 TABLE_FIELDS = {
     "levels": "Grouping columns, broadest first", "sheet": "Sheet of a workbook",
-    "columns": "Meanings of columns", "sex": "Sex, if the table gives it", "priors": "Priors",
-    "draws": "Draws", "tune": "Tuning steps", "target_accept": "Target acceptance", "seed": "Seed",
+    "columns": "Meanings of columns", "sex": "Sex, if the table gives it", "length": "Convert lengths to",
+    "priors": "Priors", "draws": "Draws", "tune": "Tuning steps", "target_accept": "Target acceptance",
+    "seed": "Seed",
 }  # fmt: skip
 
 

@@ -112,9 +112,8 @@ def serve_uploads(input: Inputs, session: Session) -> None:
         path = table()
         if path is None:
             return _invitation
-        return partial(
-            reading_view, path, input.levels(), input.sheet().strip(), _meanings(input), input.table_sex()
-        )
+        chosen = input.sheet().strip(), input.table_sex(), input.table_length()
+        return partial(reading_view, path, input.levels(), _meanings(input), *chosen)
 
     @reactive.effect
     @reactive.event(input.impute)
@@ -194,6 +193,7 @@ def _options(input: Inputs) -> dict[str, Any]:
         "priors": input.priors(),
         "sheet": input.sheet().strip(),
         "sex": input.table_sex(),
+        "length": input.table_length(),
         "columns": _meanings(input),
     }
     options = {name: value for name, value in options.items() if value}
@@ -206,8 +206,8 @@ def _options(input: Inputs) -> dict[str, Any]:
     return options
 
 
-def reading_view(table: Path, levels: str, sheet: str, meanings: list[str], sex: str) -> TagList:
-    choices = Choices(meanings, sheet or None, sex or None, other=other_names)
+def reading_view(table: Path, levels: str, meanings: list[str], sheet: str, sex: str, length: str) -> TagList:
+    choices = Choices(meanings, sheet or None, sex or None, length or None, other=other_names)
     observations, columns = read_quietly(table, choices, levels=levels.split(","))
     return TagList(
         tags.h2("How the table was read"),

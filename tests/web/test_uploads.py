@@ -135,3 +135,10 @@ def test_a_column_can_be_given_a_meaning_and_a_sex_chosen(page):
     page.select_option("#table_sex", "male")
     expect(page.locator("#reading")).to_contain_text("the results are for males")
     expect(page.locator("#reading")).to_contain_text("lmax, read in mm")
+
+
+def test_a_remedy_names_a_field_that_does_what_it_says(page):
+    upload(page, "fork.csv", "species,Linf (cm FL)\nThunnus albacares,180\nThunnus obesus,200\n")
+    expect(page.locator("#reading")).to_contain_text("“TL” in the field “Convert lengths to”")
+    page.get_by_label("Convert lengths to").select_option("TL")
+    expect(page.locator("#reading")).to_contain_text("lengths were converted to TL")
