@@ -128,7 +128,7 @@ def test_nothing_is_derived_from_a_trait_in_other_units(taxonomic_fit):
 
 
 def test_a_fit_does_not_guess_the_kind_of_its_lengths(taxonomic_fit):
-    with pytest.raises(InputError, match="which kind of length"):
+    with pytest.raises(InputError, match="does not state the kind of length"):
         lhbayes.predict(SPECIES, fit=taxonomic_fit, given={"linf": "90,FL"})
 
 
