@@ -7,6 +7,7 @@ from typing import Any
 import arviz
 import numpy as np
 import xarray as xr
+from scipy.special import log_softmax
 
 ESS_KINDS = ("ess_bulk", "ess_tail")
 # nutpie's names and PyMC's, mapped to ArviZ's, which skips a check in silence when it lacks its statistic.
@@ -51,8 +52,14 @@ def convergence_measures(draws: xr.DataArray, kinds: Sequence[str] = ESS_KINDS) 
         return xr.Dataset({"r_hat": arviz.rhat(data, method="rank")["x"]} | sizes)
 
 
+# The tail is a fifth of the draws, and needs five.
+_FEWEST_TO_SMOOTH = 25
+
+
 def pareto_smoothed(log_likelihood: Any) -> tuple[Any, Any]:
     """Log weights for leaving out each value, and its Pareto k. The arrays are values by draws."""
+    if log_likelihood.shape[1] < _FEWEST_TO_SMOOTH:
+        return log_softmax(-log_likelihood, axis=1), np.full(len(log_likelihood), np.inf)
     with warnings.catch_warnings(action="ignore"):
         if hasattr(arviz, "psislw"):
             return arviz.psislw(-log_likelihood)
