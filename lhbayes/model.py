@@ -10,8 +10,8 @@ import numpy as np
 from lhbayes.datasets.readers import read_table
 from lhbayes.models.design import EXACT_NOTE, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
-from lhbayes.notes import InputError, warn
-from lhbayes.settings.spec import Extension, change_sampler, read_spec
+from lhbayes.notes import InputError, Setting, warn
+from lhbayes.settings.spec import Data, Extension, change_sampler, read_spec
 from lhbayes.tables.groups import DEFAULT_LEVELS
 from lhbayes.tables.observations import StockSeries
 from lhbayes.traits import Trait
@@ -70,6 +70,12 @@ class Model:
         priors: Mapping[str, Any] | None = None,
         **sampler: Any,
     ) -> None:
+        if misplaced := {name: value for name, value in sampler.items() if name in Data.model_fields}:
+            raise InputError(
+                "That is a setting of the data, and not of the sampler.",
+                "Give {}.",
+                Setting("data", misplaced),
+            )
         self._spec, folder = read_spec(run_file, data=with_tree(data, tree), priors=priors, sampler=sampler)
         self._design = make_design(self._spec, *load_inputs(self._spec, folder, table, stocks))
         self.observations, self.stocks = self._design.inputs

@@ -158,3 +158,9 @@ def test_a_users_records_join_fishlifes_under_its_taxonomy(real_data):
     assert len(tree) == len(before.hierarchy) + 1
     np.testing.assert_allclose(after.values[-2:, after.trait_names.index("k")], np.log([0.2, 0.3]))
     np.testing.assert_array_equal(after.values[:-2], before.values)
+
+
+def test_a_setting_of_the_data_is_shown_its_place():
+    with pytest.raises(InputError) as refused:
+        lhbayes.run("models/fishlife2017.toml", sex="male")
+    assert refused.value.notes[0].remedy == 'Give data={"sex": "male"}.'
