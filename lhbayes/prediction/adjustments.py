@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx
 
+from lhbayes.atlas.auxiliary_traits import AuxiliaryTraits
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.smoother import Smoother, central_draw
-from lhbayes.prediction.auxiliary_traits import AuxiliaryTraits
-from lhbayes.prediction.mixture import Floats
 from lhbayes.traits import DIMORPHIC, Sex
+from lhbayes.tree.mixture import Floats
 
 # A species lives to at least this share of its oldest age on record, which may be misread or of an odd stock.
 SHARE_OF_RECORD = 0.85

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from lhbayes.atlas.auxiliary_traits import LITTER, AuxiliaryTraits, Known, with_auxiliary_traits
 from lhbayes.notes import InputError, Setting, Verdict, not_converged
-from lhbayes.prediction.auxiliary_traits import LITTER, AuxiliaryTraits, Known, with_auxiliary_traits
-from lhbayes.prediction.mixture import Mixture
 from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.shipped import shipped
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.traits import LENGTH_TRAITS, PREDICTED_TRAITS, TRAITS, LengthType, Sex, Trait
+from lhbayes.tree.mixture import Mixture
 
 FORMAT = 2
 # An atlas stores a disagreement's logarithm as a whole number of these.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lhbayes.atlas.auxiliary_traits import AuxiliaryTraits
 from lhbayes.datasets.fishbase.biology import LAYS_EGGS, discs, litters, sex_ratios, shapes, spawning_once
 from lhbayes.datasets.fishbase.lengths import families_by_width, length_relations
 from lhbayes.datasets.fishbase.records import load_fishbase
@@ -20,7 +21,6 @@ from lhbayes.notes import InputError, Setting
 from lhbayes.phrases import listing
 from lhbayes.prediction.adjustments import age_beyond_record, sex_imbalance
 from lhbayes.prediction.atlas import DISAGREEMENT_STEP, FORMAT, shipped_atlas
-from lhbayes.prediction.auxiliary_traits import AuxiliaryTraits
 from lhbayes.prediction.fit_source import disagreements, error_draws, predictive_draws, semelparous_species
 from lhbayes.taxa.length_ratios import ALL_FISHES
 from lhbayes.traits import TRAITS, LengthType

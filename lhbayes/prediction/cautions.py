@@ -6,11 +6,11 @@ import numpy as np
 
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.population.mortality import HAMEL_COPE
-from lhbayes.prediction.mixture import Floats
 from lhbayes.prediction.source import Source, Target
 from lhbayes.prediction.stepwise import SHARKS, group_among
 from lhbayes.tables.local_values import LocalValue
 from lhbayes.traits import Sex
+from lhbayes.tree.mixture import Floats
 
 CONFLICT_SDS, IMPOSSIBLE_SDS = 3.0, 100.0
 # M × maximum age has a log SD of 0.31 among well-studied stocks, so that this is over two SDs from the usual.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
+from lhbayes.atlas.auxiliary_traits import for_other_sex
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import age_cautions, stock_parameters
@@ -17,8 +18,6 @@ from lhbayes.models.design import EXACT_NOTE, Design
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import quote
 from lhbayes.prediction.atlas import shipped_atlas
-from lhbayes.prediction.auxiliary_traits import for_other_sex
-from lhbayes.prediction.mixture import Floats, Mixture
 from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.tables.observations import RANKS, body_lengths, sex_of_species
 from lhbayes.taxa.checklist import fold, fold_all
@@ -28,6 +27,7 @@ from lhbayes.taxa.names import has_suggestions
 from lhbayes.taxa.synonyms import Placer
 from lhbayes.traits import Sex, derive_from_tradeoffs
 from lhbayes.tree.hierarchy import Indices
+from lhbayes.tree.mixture import Floats, Mixture
 
 # Smoothing costs a pass over all the records for each draw, so a large tree gets fewer draws.
 _MOST_DRAWS, _FEWEST_DRAWS, _RECORD_PASSES = 2000, 100, 5_000_000

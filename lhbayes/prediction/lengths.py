@@ -6,11 +6,11 @@ from functools import cached_property
 
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import listing
-from lhbayes.prediction.mixture import Floats
 from lhbayes.prediction.source import Source, Target
 from lhbayes.tables.local_values import LocalValue
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.traits import LengthType
+from lhbayes.tree.mixture import Floats
 
 _STATE_IT = (
     "If the table is your own, state each kind in its header, as in {}, and fit again.",

@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.notes import InputError, Note, Setting, choose
+from lhbayes.population.life_history import Draws, LifeHistory
+from lhbayes.population.productivity import NEEDED, productivity
+from lhbayes.population.recruitment import derive
+from lhbayes.population.thorson import thorson_rates
 from lhbayes.prediction import cautions
 from lhbayes.prediction.lengths import Lengths
-from lhbayes.prediction.life_history import Draws, LifeHistory, possible_draws
-from lhbayes.prediction.mixture import Seen
 from lhbayes.prediction.prediction import Origin, Prediction, Provenance, changed
 from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.tables.local_values import LocalValue
 from lhbayes.traits import CONVERTIBLE, FURTHER_TRAITS, Sex, unit_of
+from lhbayes.tree.mixture import Seen
 
 MOST_DRAWS = 200_000
 _PRODUCTIVITY = ("masps", "steepness", "fmsy_over_m", "fmsy", "r")
@@ -66,15 +69,23 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
     given = _in_order(given, joint, target)
     written = {each.trait.name: str(each) for each in given}
     local = list(map(lengths.read, given))
-    fish = LifeHistory.of(source, target, joint, written, options.spawns, options.formulas)
+    thorson, selectivity = options.formulas == "thorson", source.usual_selectivity(target)
+    fish = LifeHistory.of(
+        joint.names,
+        joint.mixture.covariance(_seen(local, joint)),
+        spawns_once=source.spawns_once(target) if options.spawns is None else options.spawns == "once",
+        settled=["masps"] if thorson else written,
+    )
     notes = [*source.notes, *joint.notes, *source.cautions(target, options.spawns)]
     notes += cautions.conflicts(local, *joint.mixture.surprise(_seen(local, joint)), target) if local else ()
 
     values = lengths.write(_draw(source, target, joint, local, fish, options))
-    origins = dict.fromkeys(written, Origin.GIVEN) | _derive(source, target, fish, values)
+    origins = dict.fromkeys(written, Origin.GIVEN) | _derive(source, target, fish, values, thorson=thorson)
     notes += [_THORSON] if origins.get("fmsy") is Origin.THORSON else []
     distance = cautions.extrapolation(source, target, from_litters=fish.from_litters)
-    counts = _attribute(source, target, fish, values, origins, extrapolated=distance is not None)
+    counts = _attribute(
+        source, target, fish, values, origins, extrapolated=distance is not None, thorson=thorson
+    )
 
     usual = {name: each for name, each in values.items() if source.in_usual_unit(name)}
     notes += cautions.about_records(source, target, written)
@@ -97,7 +108,7 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
         sex=joint.sex,
         length=lengths.printed,
         spawns_once=fish.spawns_once,
-        selectivity=fish.selectivity,
+        selectivity=selectivity,
         _provenance=Provenance(str(query), settings, written, edition=source.edition),
     )
 
@@ -137,17 +148,20 @@ def _draw(
 
     def draw(size: int) -> Draws:
         draws, component = joint.mixture.sample(size, rng, seen)
+        draws = fish.on_growth_curve(draws)
         values = {trait.name: trait.from_link(x) for trait, x in zip(joint.traits, draws.T, strict=True)}
         values |= {each.trait.name: np.full(size, each.value) for each in given if each.cv == 0}
         return fish.complete(values, rng) | {"component": component.astype(float)}
 
     # A trade-off fit's predictions stay the same as its imputations, which know no such limits.
-    return possible_draws(
+    return fish.possible_draws(
         draw, options.draws, lambda x: source.derives and source.in_usual_unit(x), target.taxon
     )
 
 
-def _derive(source: Source, target: Target, fish: LifeHistory, values: Draws) -> dict[str, Origin]:
+def _derive(
+    source: Source, target: Target, fish: LifeHistory, values: Draws, *, thorson: bool
+) -> dict[str, Origin]:
     """Add to ``values`` all that follows from them, and return the origins of what was added."""
     component, origins = values.pop("component").astype(int), {}
     if {"weight_b", "winf", "linf"} <= values.keys():
@@ -155,10 +169,19 @@ def _derive(source: Source, target: Target, fish: LifeHistory, values: Draws) ->
     for name, own in source.own_values(values, target, component).items():
         origins[name], values[name] = Origin.OWN if name in values else Origin.DERIVED, own
     if source.derives:
-        derived, how = fish.derived({name: x for name, x in values.items() if source.in_usual_unit(name)})
+        usual = {name: x for name, x in values.items() if source.in_usual_unit(name)}
+        simple, once = derive(usual, spawns_once=fish.spawns_once), fish.spawns_once
+        if not thorson and all(name in usual for name in NEEDED):
+            rates = productivity(
+                simple | usual, spawns_once=once, selectivity=source.usual_selectivity(target)
+            )
+            of_rates = Origin.DERIVED
+        else:
+            rates, of_rates = thorson_rates(usual, spawns_once=once), Origin.THORSON
         # A trait that was measured and modelled stands.
-        for name in [name for name in derived if name not in values]:
-            values[name], origins[name] = derived[name], how[name]
+        for name, derived in (simple | rates).items():
+            if name not in values:
+                values[name], origins[name] = derived, of_rates if name in rates else Origin.DERIVED
     return origins
 
 
@@ -170,6 +193,7 @@ def _attribute(
     origins: dict[str, Origin],
     *,
     extrapolated: bool,
+    thorson: bool,
 ) -> dict[str, int]:
     """The number of records behind each trait. Where stock-recruit traits have none, ``origins`` say so."""
     counts = source.records(target.node)
@@ -182,7 +206,7 @@ def _attribute(
     recruitment = [name for name in _FROM_RECRUITMENT if name in values and name not in measured]
     counts |= dict.fromkeys(recruitment, counts.get("masps", 0) if target.stock is None else 1)
     if extrapolated:
-        kept = (Origin.GIVEN, Origin.THORSON) if fish.thorson else (Origin.GIVEN,)
+        kept = (Origin.GIVEN, Origin.THORSON) if thorson else (Origin.GIVEN,)
         origins |= {name: Origin.EXTRAPOLATED for name in recruitment if origins.get(name) not in kept}
     if fish.from_litters:
         counts |= dict.fromkeys(_PRODUCTIVITY, counts.get("litter_size", 0))

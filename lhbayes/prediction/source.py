@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.notes import Note, Setting
-from lhbayes.prediction.mixture import Floats, Mixture
 from lhbayes.tables.observations import Observations
 from lhbayes.taxa.checklist import Checklist
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.taxa.names import NameMatcher
 from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Sex, Trait
+from lhbayes.tree.mixture import Floats, Mixture
 
 STOCK_LEVELS = ("stock", "population")
 

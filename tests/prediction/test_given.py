@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from lhbayes import InputError
-from lhbayes.prediction.mixture import Mixture, Seen
 from lhbayes.tables.local_values import LocalValue, read_given
 from lhbayes.traits import TRAITS
+from lhbayes.tree.mixture import Mixture, Seen
 
 MODELLED = [TRAITS[name] for name in ("linf", "max_age", "temperature", "spawning_duration")]
 

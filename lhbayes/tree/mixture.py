@@ -24,8 +24,14 @@ class Mixture:
     means: Floats
     covariances: Floats
 
-    def variance(self, trait: int) -> float:
-        return float(self.covariances[:, trait, trait].mean() + self.means[:, trait].var())
+    def covariance(self, given: Seen | None = None) -> Floats:
+        """Of the whole mixture. With ``given`` values, it is what a Gaussian would have left."""
+        centred = self.means - self.means.mean(axis=0)
+        whole = self.covariances.mean(axis=0) + centred.T @ centred / len(centred)
+        if given is None or not given.traits:
+            return whole
+        across = whole[given.traits]
+        return whole - across.T @ np.linalg.solve(across[:, given.traits] + np.diag(given.variances), across)
 
     def joined(self, means: Floats, variances: Floats) -> "Mixture":
         """With further traits, independent of these and of each other."""
@@ -69,8 +75,6 @@ class Mixture:
     def surprise(self, given: Seen) -> tuple[Floats, Floats]:
         """Each value's distance in SDs from the prediction: alone, and given the other values."""
         seen, values, variances = given
-        centred = self.means[:, seen] - self.means[:, seen].mean(axis=0)
-        spread = self.covariances.mean(axis=0)[np.ix_(seen, seen)] + centred.T @ centred / len(centred)
-        spread += np.diag(variances)
+        spread = self.covariance()[np.ix_(seen, seen)] + np.diag(variances)
         miss, precision = values - self.means[:, seen].mean(axis=0), np.linalg.inv(spread)
         return miss / np.sqrt(np.diag(spread)), precision @ miss / np.sqrt(np.diag(precision))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.prediction.mixture import Mixture
 from lhbayes.traits import DIMORPHIC, REFERENCE_SHARE, Sex, Trait
+from lhbayes.tree.mixture import Mixture
 
 LITTER = ("litter_size", "breeding_interval")
 # The mean and variance of each auxiliary trait of one taxon.
