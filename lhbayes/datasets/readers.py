@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lhbayes.datasets.compilation import load_compilation
 from lhbayes.datasets.fishbase.longevity import load_fishbase_aged
 from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.synonyms import other_names
@@ -27,6 +28,7 @@ _LOADERS: dict[str, Callable[[], Observations]] = {
     "fishlife3": load_fishlife3,
     "fishbase": load_fishbase,
     "fishbase-aged": load_fishbase_aged,
+    "fishbase-scombrids": load_compilation,
 }
 PUBLIC_TABLES = ("tuna", "scombrids", *_LOADERS)
 
@@ -52,7 +54,7 @@ def read_table(
     ----------
     table
         A CSV, TSV, Excel or Parquet file, a DataFrame, earlier ``Observations``, or one of the public data
-        sets "tuna", "scombrids", "fishlife", "fishlife3" and "fishbase".
+        sets "tuna", "scombrids", "fishlife", "fishlife3", "fishbase" and "fishbase-scombrids".
     levels : list of str
         The columns that group the records, broadest first. Public data and ``Observations`` keep their own
         unless others are named.

@@ -12,7 +12,7 @@ from lhbayes.tables.findings import Findings
 from lhbayes.tables.names import unify_case
 from lhbayes.tables.observations import Observations
 from lhbayes.tables.values import check_values
-from lhbayes.traits import TRAITS, LengthType, Trait
+from lhbayes.traits import TRAITS, LengthType, Sex, Trait
 
 # Tmax_Taylor is computed from k, and Lm and Tm are first rather than median maturity: none is used.
 COLUMNS = {
@@ -27,6 +27,7 @@ LENGTHS = {"linf": "Linf", "lmax": "Lmax", "length_maturity": "Lm50"}
 TUNA_HABITATS = dict.fromkeys(["SKJ", "YFT", "BET"], "tropical") | dict.fromkeys(
     ["ALB", "PBF", "BFT", "SBF"], "temperate"
 )
+SEXES = dict.fromkeys(["FF", "BF"], Sex.FEMALE.value) | dict.fromkeys(["MM", "BM"], Sex.MALE.value)
 TROPIC = 23.44
 UNASSIGNED = "Unassigned"
 
@@ -42,7 +43,7 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
                 f"The scombrid data hold none of those traits. Choose from: {', '.join(offered)}."
             )
     findings = Findings("tuna" if tunas_only else "scombrids")
-    raw = pd.read_csv(data_file("scombrids"), encoding="mac_roman", lineterminator="\r")
+    raw = _read()
     if tunas_only:
         raw = raw[raw["Code"].isin(TUNA_HABITATS)]
     table = pd.DataFrame(
@@ -57,9 +58,9 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
         }
     )
     measured = table[list(columns)].notna().any(axis=1)
-    males = raw["Sex"].isin(["MM", "BM"])
+    males = raw["Sex"].map(SEXES) == Sex.MALE.value
     copies = raw.duplicated() & ~males
-    straddling = (raw["Code"] == "ALB") & (table["population"] == "Atlantic") & ~males & ~copies
+    straddling = _straddling(raw, table["population"]) & ~males & ~copies
     reasons = {
         "of males only": males,
         "duplicated": copies,
@@ -93,6 +94,46 @@ def load_scombrids(traits: Sequence[Trait] | None = None, *, tunas_only: bool = 
         notes=tuple(findings.notes),
         length_types=dict.fromkeys(LENGTHS.keys() & columns.keys(), LengthType.FL),
     )
+
+
+def scombrid_studies() -> pd.DataFrame:
+    """Every row of the file, of either sex, with its growth, maturity and age. Lengths are fork lengths.
+
+    ``principal`` marks the seven principal tunas. ``duplicated`` and ``straddling`` mark rows to leave out.
+    """
+    raw = _read()
+    columns = COLUMNS | LENGTHS
+    stocks = pd.Series(_populations(raw), raw.index)
+    source, places = raw["Source"].str.strip(), raw[["Local_area", "Area", "Country"]].fillna("")
+    return pd.DataFrame(
+        {
+            "species": raw["Sc_name"].str.strip(),
+            "stock": stocks,
+            # A study's number stays the same where its author's name is spelt in two ways.
+            "source": source.groupby([raw["Source_label"], source.str[-4:]]).transform("first"),
+            "row": raw.index + 2,
+            "sex": raw["Sex"].map(SEXES).fillna(""),
+            "ocean": raw["Ocean"].str.strip(),
+            "locality": [", ".join(filter(None, dict.fromkeys(names))) for names in places.to_numpy()],
+            "t0": raw["to"],
+            "principal": raw["Code"].isin(TUNA_HABITATS),
+            "duplicated": raw.duplicated(),
+            "straddling": _straddling(raw, stocks),
+            **{
+                name: raw[columns[name]]
+                for name in ("linf", "k", "length_maturity", "max_age", "age_maturity")
+            },
+        }
+    )
+
+
+def _read() -> pd.DataFrame:
+    return pd.read_csv(data_file("scombrids"), encoding="mac_roman", lineterminator="\r")
+
+
+def _straddling(raw: pd.DataFrame, populations: pd.Series) -> pd.Series:
+    """Albacore that may be of the northern or the southern Atlantic stock."""
+    return (raw["Code"] == "ALB") & (populations == "Atlantic")
 
 
 def _populations(raw: pd.DataFrame) -> list[str]:

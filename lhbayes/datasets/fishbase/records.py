@@ -37,7 +37,11 @@ def load_fishbase() -> Observations:
     The table also has ``stock`` (country code, else locality, else a label of its own), ``locality``,
     ``sex`` and ``table``.
     """
-    taxa = taxa_by_code()
+    return fishbase_with(taxa_by_code())
+
+
+def fishbase_with(taxa: pd.DataFrame, details: Sequence[str] = ()) -> Observations:
+    """``load_fishbase``, with these further columns of the records as they were gathered."""
     sieve = sift(taxa)
     totals = sieve.omitted().groupby("reason")["n"].sum().sort_values(ascending=False)
     texts = (
@@ -47,7 +51,7 @@ def load_fishbase() -> Observations:
     )
     notes = tuple(Note("data-source", text) for text in texts)
     kinds = dict.fromkeys(LENGTH_TRAITS, LengthType.USUAL)
-    table, traits = _finish(sieve.records, taxa), tuple(TRAITS[name] for name in NAMES)
+    table, traits = _finish(sieve.records, taxa, details), tuple(TRAITS[name] for name in NAMES)
     credit = CATALOGUE["fishbase"].credit
     return Observations(table, RANKS, traits, (), "fishbase", credit, notes=notes, length_types=kinds)
 
@@ -78,7 +82,9 @@ def sift(taxa: pd.DataFrame) -> Sieve:
     _drop_dependent(sieve)
     _drop_repeats(sieve)
     _convert_lengths(sieve, taxa)
-    _drop_impossible(sieve)
+    records = sieve.records
+    longest = records[(records["table"] == "estimate") & (records["lmax"] > 0)].set_index("speccode")["lmax"]
+    drop_impossible(sieve, records["speccode"].map(longest))
     return sieve
 
 
@@ -87,7 +93,10 @@ def _says(column: pd.Series, pattern: str) -> pd.Series:
 
 
 def _gather() -> pd.DataFrame:
-    """One frame of all tables. ``source`` is the study; ``<trait>_ref`` is cited for that value alone."""
+    """One frame of all tables. ``source`` is the study; ``<trait>_ref`` is cited for that value alone.
+
+    ``<trait>_published`` is never converted or blanked.
+    """
     # A species has one maximum length, which is not the longest fish of any one study.
     extremes = read_part("popchar").drop(columns="lmax")
     extremes = extremes.assign(
@@ -104,7 +113,7 @@ def _gather() -> pd.DataFrame:
         "maturity": _maturity(),
         "species": oldest.set_axis(oldest["row"] - 1),
     }
-    wanted = ["speccode", "source", "compiler", "c_code", "locality", "sex", "captive"]
+    wanted = ["speccode", "source", "compiler", "c_code", "locality", "sex", "captive", "t0"]
     wanted += ["tlobserved", "comment", "auxim", "methodgrowth", "methodm", "mquality", "sourcewinfinity"]
     wanted += [name + suffix for name in NAMES for suffix in ("", "_type", "_ref", "_bound")]
     records = pd.concat(
@@ -114,7 +123,7 @@ def _gather() -> pd.DataFrame:
     locality = records["locality"].fillna("").str.replace(r"\s+", " ", regex=True).str.strip()
     records["locality"] = locality.mask(locality.str.fullmatch(_NOWHERE, case=False), "")
     records["sex"] = records["sex"].fillna("").str.lower()
-    return records
+    return records.join(records[["linf", "k", "length_maturity"]].add_suffix("_published"))
 
 
 def _growth() -> pd.DataFrame:
@@ -133,6 +142,7 @@ def _growth() -> pd.DataFrame:
     curves = growth.assign(
         linf=growth["loo"],
         linf_type=growth["type"],
+        t0=growth["to"],
         winf=growth["winfinity"],
         m_ref=growth["mref"],
         max_age=growth["tmax"],
@@ -232,11 +242,11 @@ def _convert_lengths(sieve: Sieve, taxa: pd.DataFrame) -> None:
         records[trait] *= factor
 
 
-def _drop_impossible(sieve: Sieve) -> None:
+def drop_impossible(sieve: Sieve, longest: pd.Series) -> None:
+    """``longest`` is the maximum length of each record's species."""
     records = sieve.records
     for name in NAMES:
         sieve.drop(records[name] <= TRAITS[name].support[0], [name], "impossible")
-    longest = records["speccode"].map(records[records["table"] == "estimate"].set_index("speccode")["lmax"])
     sieve.drop(records["linf"] > LONGEST["linf"] * longest, GROWTH, "impossible")
     sieve.drop(
         records["length_maturity"] > LONGEST["length_maturity"] * longest, ["length_maturity"], "impossible"
@@ -246,7 +256,7 @@ def _drop_impossible(sieve: Sieve) -> None:
     sieve.drop((condition < CONDITION[0]) | (condition > CONDITION[1]), ["winf"], "impossible")
 
 
-def _finish(records: pd.DataFrame, taxa: pd.DataFrame) -> pd.DataFrame:
+def _finish(records: pd.DataFrame, taxa: pd.DataFrame, details: Sequence[str]) -> pd.DataFrame:
     records = records.dropna(subset=list(NAMES), how="all")
     bare = pd.DataFrame({"speccode": taxa.index.difference(records["speccode"]), "table": "taxonomy"})
     bare["row"] = taxa.index.get_indexer(bare["speccode"]) + 1
@@ -258,4 +268,4 @@ def _finish(records: pd.DataFrame, taxa: pd.DataFrame) -> pd.DataFrame:
     country = records["c_code"].fillna("").str.strip().replace("9999", "")
     stock = country.mask(country == "", records["locality"])
     records["stock"] = stock.mask(stock == "", records["table"] + " " + records["row"].astype(str))
-    return records[[*RANKS, "source", "row", *NAMES, "stock", "locality", "sex", "table"]]
+    return records[[*RANKS, "source", "row", *NAMES, "stock", "locality", "sex", "table", *details]]

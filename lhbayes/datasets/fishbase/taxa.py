@@ -60,7 +60,7 @@ def name_changes() -> pd.DataFrame:
     """
     former = former_taxa()
     current = _current_species(former["species"])
-    merged = former["species"].drop(current.index, errors="ignore").map(_codes_by_name()).map(current)
+    merged = former["species"].drop(current.index, errors="ignore").map(codes_by_name()).map(current)
     changes = pd.DataFrame({"former": "", "current": pd.concat([current, merged])})
     return changes.assign(former=former["species"], english=former["english"]).fillna("")
 
@@ -101,7 +101,7 @@ def scientific_names() -> pd.DataFrame:
     return table[["speccode"]].assign(name=name, status=table["status"].str.lower())
 
 
-def _codes_by_name() -> pd.Series:
+def codes_by_name() -> pd.Series:
     """The species that each accepted name, or plain synonym of one, stands for."""
     names = scientific_names()
     accepted = names[names["status"] == "accepted name"]
@@ -114,7 +114,7 @@ def _current_species(former: pd.Series) -> pd.Series:
     accepted = names[names["status"] == "accepted name"].drop_duplicates("speccode")
     unnamed = former[~former.index.isin(accepted["speccode"])]
     listed = unnamed.index.isin(read_part("estimate", ["SpecCode"])["speccode"])
-    kept = unnamed[(listed | ~unnamed.isin(_codes_by_name().index)) & ~unnamed.isin(accepted["name"])]
+    kept = unnamed[(listed | ~unnamed.isin(codes_by_name().index)) & ~unnamed.isin(accepted["name"])]
     return pd.concat([accepted.set_index("speccode")["name"], kept]).rename_axis(None)
 
 
