@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lhbayes.datasets.fishbase.lengths import FL, SL, WD, conversions, length_relations
-from lhbayes.datasets.fishbase.records import CAPTIVE, CONDITION, SEXES
+from lhbayes.datasets.fishbase.lengths import FL, SL, WD, conversions, length_relations, species_table
+from lhbayes.datasets.fishbase.records import CAPTIVE, CONDITION, SEXES, sift
 from lhbayes.datasets.fishbase.taxa import read_part, taxa_by_code
 from lhbayes.datasets.registry import CATALOGUE
 from lhbayes.tables.observations import RANKS, Observations
@@ -20,6 +20,9 @@ LAYS_EGGS = "lays eggs"
 _ONE_LAYING = 4
 # K × t0 beyond these makes a hatchling over 3/4 of L∞, or the curve start well after hatching.
 _POSSIBLE_K_T0 = (-1.4, 0.5)
+# The oldest fish must pass the latest maturity by both: eels' ages vary by years, and annual fishes' twofold.
+_OUTLIVES_RATIO, _OUTLIVES_YEARS = 1.5, 3.0
+_DIES = r"semelpar|\b(?:dies?|death)\b"
 
 
 def shapes(records: Observations) -> Observations:
@@ -112,13 +115,42 @@ def discs() -> Observations:
 
 
 def spawning_once() -> pd.Series:
-    """By species, whether it dies after spawning: by its entry, or else by its genus's unanimous ones."""
+    """By species, whether it dies after spawning: by its entry, checked against its ages and comments."""
     taxa = taxa_by_code()
-    entries = read_part("reproduc").groupby("speccode")["spawning"].first().reindex(taxa.index)
-    once = (entries == "once in a lifetime").astype(float).mask(entries.isna())
-    genus = once.groupby(taxa["genus"])
+    entries = read_part("reproduc").groupby("speccode")[["spawning", "addinfos"]].first()
+    records = sift(taxa).records
+    maturities = [
+        read_part("maturity").set_index("speccode")[["tm", "agematmin", "agematmin2"]].max(axis=1),
+        records.set_index("speccode")["age_maturity"],
+    ]
+    evidence = taxa[["genus"]].assign(
+        spawning=entries["spawning"],
+        comment=entries["addinfos"],
+        migration=species_table()["migration"],
+        max_age=records.groupby("speccode")["max_age"].max(),
+        latest_maturity=pd.concat(maturities).groupby(level=0).max(),
+    )
+    return semelparous(evidence).set_axis(taxa["species"])
+
+
+def semelparous(evidence: pd.DataFrame) -> pd.Series:
+    """Which species spawn once, from a row for each with the columns that ``spawning_once`` gathers.
+
+    A fish that dies after spawning cannot much outlive its latest age at maturity. One that does shows that
+    the entry was given to a whole genus, so its congeners then need some support of their own. A species
+    without an entry follows its genus, if most of that have one and they agree.
+    """
+    listed = evidence["spawning"] == "once in a lifetime"
+    dies = evidence["comment"].fillna("").str.contains(_DIES, case=False)
+    oldest, latest = evidence["max_age"], evidence["latest_maturity"]
+    outlives = (oldest > _OUTLIVES_RATIO * latest) & (oldest - latest >= _OUTLIVES_YEARS)
+    refuted = listed & outlives & ~dies
+    supported = dies | (oldest.notna() & latest.notna()) | (evidence["migration"] == "anadromous")
+    doubted = refuted.groupby(evidence["genus"]).transform("any") & ~supported
+    once = (listed & ~refuted & ~doubted).astype(float).mask(evidence["spawning"].isna())
+    genus = once.groupby(evidence["genus"])
     inherited = (genus.transform("mean") == 1) & (genus.transform("count") > genus.transform("size") / 2)
-    return (once.fillna(inherited.astype(float)) == 1).set_axis(taxa["species"])
+    return once.fillna(inherited.astype(float)) == 1
 
 
 def _with_every_taxon(

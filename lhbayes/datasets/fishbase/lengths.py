@@ -87,11 +87,14 @@ def longest_fish() -> pd.DataFrame:
 
 
 def species_table() -> pd.DataFrame:
-    """By SpecCode: ``max_age`` in the wild, its ``source``, ``length``, its ``kind``, and ``row``."""
+    """By SpecCode: ``max_age`` in the wild, its ``source``, ``length``, its ``kind``, and ``row``.
+
+    ``migration`` is "anadromous", "catadromous" and so on.
+    """
     raw = pd.read_csv(
         data_file("fishbase-2018"),
         sep="\t",
-        usecols=[*_NUMBERS, "LTypeMaxM", "LTypeMaxF"],
+        usecols=[*_NUMBERS, "LTypeMaxM", "LTypeMaxF", "AnaCat"],
         dtype=str,
         quoting=csv.QUOTE_NONE,
         encoding="latin-1",
@@ -106,6 +109,7 @@ def species_table() -> pd.DataFrame:
             "source": raw["LongevityWildRef"],
             "length": raw["LengthFemale"].where(female, raw["Length"]),
             "kind": raw["LTypeMaxF"].where(female).fillna(raw["LTypeMaxM"]).str.upper(),
+            "migration": raw["AnaCat"],
             "row": raw.index + 2,
         }
     )
