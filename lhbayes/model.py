@@ -78,7 +78,7 @@ class Model:
             )
         self._spec, folder = read_spec(run_file, data=with_tree(data, tree), priors=priors, sampler=sampler)
         self._design = make_design(self._spec, *load_inputs(self._spec, folder, table, stocks))
-        self.observations, self.stocks = self._design.inputs
+        self.observations, self.stocks, _ = self._design.inputs
         if self._design.exact and self._spec.errors.exact is None:
             warn(EXACT_NOTE)
 
@@ -267,11 +267,12 @@ def impute(
     --------
     >>> lhbayes.impute("my_stocks.xlsx", seed=1).summary(traits=["age_maturity"])
     """
+    chosen = {"preset": priors} if isinstance(priors, str) else priors
     observations = read_table(
         table, levels=DEFAULT_LEVELS if levels is None else levels, traits=traits, covariates=covariates,
         sheet=sheet, columns=columns, sex=sex, length=length, lower_bounds=lower_bounds,
+        priors=chosen.get("preset", "paper"),
     )  # fmt: skip
-    chosen = {"preset": priors} if isinstance(priors, str) else priors
     settings = {"model": "tradeoff", "data": {"unplaced": unplaced}}
     return run(settings, table=observations, tree=tree, priors=chosen, progress=progress, **sampler)
 

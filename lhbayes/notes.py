@@ -53,6 +53,7 @@ _CODES = {
         extrapolation males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
         open-server partial-comparison potentials-omitted diagnostic other
+        counted-twice separate-trait
         """,
     Severity.ASSUMPTION: """
         sex-of-records sex-converted length-kept trait-origin stock-model missing-points stepwise-scope

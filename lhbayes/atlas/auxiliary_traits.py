@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhbayes.traits import DIMORPHIC, REFERENCE_SHARE, Sex, Trait
-from lhbayes.tree.mixture import Mixture
+from lhbayes.tree.mixture import Floats, Mixture
 
 LITTER = ("litter_size", "breeding_interval")
 # The mean and variance of each auxiliary trait of one taxon.
@@ -55,24 +55,29 @@ def with_auxiliary_traits(
     names: Sequence[str], mixture: Mixture, known: Known, sex: Sex
 ) -> tuple[list[str], Mixture]:
     """The life history for one sex, followed by ``winf``, ``weight_b``, ``k_t0`` and any litter."""
-    mixture = mixture.joined(*np.array(list(known.values())).T)
+    kept, matrix, shift = auxiliary_map(names, mixture.means.mean(axis=0), known, sex)
+    return kept, mixture.joined(*np.array(list(known.values())).T).mapped(matrix, shift)
+
+
+def auxiliary_map(
+    names: Sequence[str], centre: Floats, known: Known, sex: Sex
+) -> tuple[list[str], Floats, Floats]:
+    """The traits of ``with_auxiliary_traits``, as a matrix and a shift of ``names`` and the ``known`` ones.
+
+    ``centre`` is the mean of ``names``, about which the weight is made linear.
+    """
     rows = dict(zip([*names, *known], np.eye(len(names) + len(known)), strict=True))
-    rows |= {
-        name: rows[name] + shift for name, shift in _sex_shifts(rows, known, sex).items() if name in rows
-    }
+    rows |= {name: rows[name] + shift for name, shift in sex_shifts(rows, known, sex).items() if name in rows}
     kept, shifts = [*names, "weight_b", "k_t0", *(name for name in LITTER if name in known)], {}
     if "winf" not in names and {"lmax", "linf"} <= set(names):
         # W∞ = condition / 100 × L³ × (L∞ / L)^b at the reference length L, made linear in log b.
-        log_b = known["weight_b"][0]
-        b, beyond = np.exp(log_b), (rows["linf"] - rows["lmax"]) @ mixture.means.mean(axis=0)
+        log_b, mean = known["weight_b"][0], np.append(centre, [each for each, _ in known.values()])
+        b, beyond = np.exp(log_b), (rows["linf"] - rows["lmax"]) @ mean
         by_log_b = b * (beyond - np.log(REFERENCE_SHARE))
-        rows["winf"] = (
-            rows["condition"] + (3 - b) * rows["lmax"] + b * rows["linf"] + by_log_b * rows["weight_b"]
-        )
+        rows["winf"] = rows["condition"] + (3 - b) * rows["lmax"] + b * rows["linf"] + by_log_b * rows["weight_b"]
         shifts["winf"] = (3 - b) * np.log(REFERENCE_SHARE) - np.log(100) - by_log_b * log_b
         kept.insert(names.index("masps") if "masps" in names else len(names), "winf")
-    shift = np.array([shifts.get(name, 0.0) for name in kept])
-    return kept, mixture.mapped(np.array([rows[name] for name in kept]), shift)
+    return kept, np.array([rows[name] for name in kept]), np.array([shifts.get(name, 0.0) for name in kept])
 
 
 def for_other_sex(traits: Sequence[Trait], mixture: Mixture, known: Known, own: Sex, sex: Sex) -> Mixture:
@@ -80,7 +85,7 @@ def for_other_sex(traits: Sequence[Trait], mixture: Mixture, known: Known, own: 
     ratios = {f"{name}_ratio": known[f"{name}_ratio"] for name in DIMORPHIC}
     rows = np.eye(len(traits) + len(ratios))
     before, after = (
-        _sex_shifts(dict(zip(ratios, rows[len(traits) :], strict=True)), known, x) for x in (own, sex)
+        sex_shifts(dict(zip(ratios, rows[len(traits) :], strict=True)), known, x) for x in (own, sex)
     )
     matrix, step = rows[: len(traits)].copy(), 1e-6
     for row, trait, linked in zip(matrix, traits, mixture.means.mean(axis=0), strict=True):
@@ -92,7 +97,7 @@ def for_other_sex(traits: Sequence[Trait], mixture: Mixture, known: Known, own: 
     return mixture.joined(*np.array(list(ratios.values())).T).mapped(matrix, np.zeros(len(traits)))
 
 
-def _sex_shifts(rows: Mapping[str, NDArray], known: Known, sex: Sex) -> dict[str, NDArray]:
+def sex_shifts(rows: Mapping[str, Any], known: Known, sex: Sex) -> dict[str, Any]:
     """The sexes lie either side of the atlas's mean, but a record size or age is the greater sex's."""
     shifts = {name: sex.sign * rows[f"{name}_ratio"] / 2 for name in DIMORPHIC}
     for record, ratio in (("lmax", "linf_ratio"), ("max_age", "max_age_ratio")):

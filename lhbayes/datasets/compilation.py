@@ -17,6 +17,10 @@ from lhbayes.tables.observations import RANKS, Observations
 
 ORIGIN = "fishbase-scombrids"
 SHARED = (*CURVE, *SINGLE)
+# Above this age, in years, two studies seldom find the same oldest age by chance.
+_SELDOM_EQUAL = 15
+# An age over this many times the next, among at least this many studies, is likelier an error than a fish.
+_LONE_RATIO, _MANY_STUDIES = 2.0, 6
 
 
 def load_compilation() -> Observations:
@@ -41,6 +45,8 @@ def load_compilation() -> Observations:
 
     fishbase = fishbase.drop(columns=list(DETAILS))
     table = pd.concat([fishbase, scombrids[fishbase.columns]], ignore_index=True)
+    lone = lone_ages(table)
+    table.loc[lone, "max_age"] = np.nan
     omitted = sieve.omitted().groupby("reason")["n"].sum().sort_values(ascending=False)
     texts = (
         f"scombrids: values added, with fork lengths converted to total lengths: "
@@ -48,8 +54,11 @@ def load_compilation() -> Observations:
         f"scombrids: values left out: {_listed(omitted)}.",
         f"{ORIGIN}: FishBase's values left out as copies of the scombrids': "
         f"{_listed(matches['trait'].value_counts().reindex(SHARED, fill_value=0))}.",
-        f"{ORIGIN}: each study gives only its oldest age of a species or named stock, which leaves out "
+        f"{ORIGIN}: each study gives only its oldest age of a species or named stock, and an old age counts "
+        "once. That leaves out "
         f"{younger:,} of FishBase's ages and {also_younger:,} of the scombrids'.",
+        f"{ORIGIN}: {len(lone)} ages left out as over {_LONE_RATIO:g} times those of {_MANY_STUDIES - 1} or more "
+        "other studies.",
     )
     return replace(
         records,
@@ -58,6 +67,14 @@ def load_compilation() -> Observations:
         credit=f"{records.credit} {CATALOGUE['scombrids'].credit}",
         notes=(*records.notes, *(Note("data-source", text) for text in texts)),
     )
+
+
+def lone_ages(table: pd.DataFrame) -> pd.Index:
+    """The rows whose age stands far above those of many other studies of its species."""
+    ages = table["max_age"].dropna().sort_values(ascending=False, kind="stable")
+    by_species = ages.groupby(table["species"])
+    first = (by_species.cumcount() == 0) & (by_species.transform("size") >= _MANY_STUDIES)
+    return ages.index[first & (ages > _LONE_RATIO * by_species.shift(-1))]
 
 
 def _listed(counts: pd.Series) -> str:
@@ -96,11 +113,16 @@ def _drop_repeats(sieve: Sieve) -> None:
 
 
 def _oldest_only(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    """With each study's oldest age of a species or named stock alone, and how many others there were."""
+    """With each study's oldest age of a species or named stock alone, and how many others there were.
+
+    An old age that several sources give for one of those is one fish, and counts once.
+    """
     study = table["source"].mask(table["named_stock"], table["source"] + ", " + table["stock"])
     oldest = study_ages(table.assign(source=study)).index
     ages = table["max_age"].where(table.index.isin(oldest))
-    return table.assign(max_age=ages), int(table["max_age"].count()) - len(oldest)
+    whose = table[["species"]].assign(stock=table["stock"].where(table["named_stock"], ""), age=ages)
+    ages = ages.mask(whose.duplicated() & (ages > _SELDOM_EQUAL))
+    return table.assign(max_age=ages), int(table["max_age"].count() - ages.count())
 
 
 def _with_every_tuna_stock(studies: pd.DataFrame) -> pd.DataFrame:

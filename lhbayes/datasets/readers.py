@@ -21,6 +21,7 @@ from lhbayes.tables.headers import resolve_traits
 from lhbayes.tables.kinds.stocks import read_own_stocks
 from lhbayes.tables.kinds.studies import read_records
 from lhbayes.tables.observations import RANKS, Observations, StockSeries
+from lhbayes.taxa.fishes import atlas_traits
 from lhbayes.traits import Trait
 
 _LOADERS: dict[str, Callable[[], Observations]] = {
@@ -44,6 +45,7 @@ def read_table(
     sex: str | None = None,
     length: str | None = None,
     lower_bounds: Sequence[str] = (),
+    priors: str = "paper",
 ) -> Observations:
     """Read and check a table of life-history records.
 
@@ -72,6 +74,8 @@ def read_table(
         The kind to which a file's lengths are converted. By default TL, and only if their kinds differ.
     lower_bounds : list of str
         Traits whose every value is one that the truth exceeds.
+    priors : str
+        Those of the fit to come. Under "relatives" or "atlas", a trait of the atlas may have a single value.
 
     Returns
     -------
@@ -81,7 +85,7 @@ def read_table(
     --------
     >>> lhbayes.read_table("studies.csv", columns={"Tmax": "skip", "Loo": "linf (mm, FL)"}, sex="female")
     """
-    choices = Choices(columns, sheet, sex, length, lower_bounds, other_names)
+    choices = Choices(columns, sheet, sex, length, lower_bounds, other_names, atlas_traits(priors))
     observations, _ = read_quietly(table, choices, levels=levels, traits=traits, covariates=covariates)
     earlier = table.notes if isinstance(table, Observations) else ()
     warn(*(note for note in observations.notes if note not in earlier))
@@ -116,7 +120,7 @@ def read_quietly(
             "length, applies only to a file or a DataFrame."
         )
     own_levels = table.levels if level_names == DEFAULT_LEVELS else level_names
-    observations = narrow(of_one_sex(table, choices.sex), own_levels, asked, covariate_names)
+    observations = narrow(of_one_sex(table, choices.sex), own_levels, asked, covariate_names, choices.lent)
     return as_lower_bounds(observations, choices.lower_bounds), []
 
 

@@ -115,7 +115,7 @@ def monitored_draws(posterior: xr.Dataset) -> xr.DataArray:
         variable = posterior[name]
         values = variable.to_numpy().reshape(*variable.shape[:2], -1)
         keep = np.ones(values.shape[-1], dtype=bool)
-        if name in ("root", "path", "covariance", *added):
+        if name in ("root", "effect", "path", "covariance", *added):
             keep &= (values != values[0, 0]).any(axis=(0, 1))
         if name == "covariance":
             keep &= np.broadcast_to(np.tri(variable.shape[-1], dtype=bool), variable.shape[2:]).ravel()
@@ -141,7 +141,7 @@ def diagnose(data: xr.DataTree, design: Design, extension: Extension | None) -> 
     if extension is not None:
         findings.append(_extension(extension))
     outliers, inputs = pd.concat(outlying, ignore_index=True), design.inputs
-    notes = tuple(note for each in inputs if each for note in each.notes)
+    notes = tuple(note for each in inputs[:2] if each for note in each.notes)
     return Diagnosis(tuple(findings), quantities, outliers, quick, inputs.simulated, notes)
 
 

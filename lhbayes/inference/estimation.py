@@ -73,7 +73,7 @@ def fit_model(spec: Spec, design: Design, model: pm.Model | None, trace: Any, *,
         else:
             spec, data = _from_trace(spec, design, stages, model, trace)
         _summarise(spec, design, data, stages)
-    return Fit(data, *design.inputs, spec)
+    return Fit(data, design.inputs.observations, design.stocks, spec, design.prior)
 
 
 def _from_trace(

@@ -75,11 +75,13 @@ class StudyEvidence(Evidence):
         for index, truth in enumerate(smoother.draws(indices, rng)):
             errors = design.records.draw_errors(smoother.covariances(index), rng)
             replicate = truth[of_value, self._trait] + errors[self._record, self._trait]
+            replicate += (design.values - smoother.values(index)).flat[design.known_cells]
             mean, variance, density = next(rest)
             yield replicate, rng.normal(mean, variance**0.5), density
 
     def from_prior(self, drawn: Mapping[str, Floats]) -> Floats:
-        return self._design.centre[self._trait] + self._design.scale[self._trait] * drawn["records"]
+        design, trait = self._design, self._trait
+        return design.shift[self._record, trait] + design.centre[trait] + design.scale[trait] * drawn["records"]
 
     def check(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         design = self._design

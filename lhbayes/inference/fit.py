@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from lhbayes.atlas.prior import AtlasPrior
 from lhbayes.display import show
 from lhbayes.files import write_whole
 from lhbayes.inference import storage
@@ -48,6 +49,7 @@ class Fit:
     stocks: StockSeries | None
     # With ``design``, what the package's own layers read. Users have ``settings``.
     spec: Spec
+    prior: AtlasPrior | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -86,7 +88,7 @@ class Fit:
 
     @property
     def _inputs(self) -> Inputs:
-        return Inputs(self.observations, self.stocks)
+        return Inputs(self.observations, self.stocks, self.prior)
 
     @cached_property
     def design(self) -> Design:
@@ -201,7 +203,7 @@ class Fit:
 
     def to_bytes(self) -> bytes:
         """The contents of fit.nc."""
-        return storage.encode(self.data, self.spec, self.observations, self.stocks)
+        return storage.encode(self.data, self.spec, *self._inputs)
 
     @property
     def _heading(self) -> str:

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lhbayes.inference.life_histories import life_histories
 from lhbayes.inference.smoother import Smoother, pooled_moments
 from lhbayes.intervals import credible_interval, normal_interval
 from lhbayes.models.design import Design
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
-from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
+from lhbayes.traits import FURTHER_TRAITS, TRAITS, Trait, derive_from_tradeoffs, unit_of
 from lhbayes.tree.hierarchy import Floats
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
 # the convergence diagnostics, from the worst measured to the best.
 MONITORED_SPECIES = 20
+_DRAWS_OF_NODE = 2000
 _FROM_AGE = ("max_age", "survival", "m")
 
 # The share of its oldest record that a maximum age should reach, and of draws that may mature too late.
@@ -34,9 +36,13 @@ def draw_imputations(design: Design, posterior: xr.Dataset, rng: np.random.Gener
     linked = np.empty((shape[0] * shape[1], len(nodes), len(design.traits)), dtype=np.float32)
     for index, draw in enumerate(Smoother(design, posterior, nodes).draws(np.arange(len(linked)), rng)):
         linked[index] = draw
-    values = {trait.name: trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)}
-    if design.family.age_as_survival:
-        values |= derive_from_tradeoffs(values, design.traits)
+    if design.prior is None:
+        values = {trait.name: trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)}
+        if design.family.age_as_survival:
+            values |= derive_from_tradeoffs(values, design.traits)
+    else:
+        each = [life_histories(design, node, linked[:, i].astype(float), rng) for i, node in enumerate(nodes)]
+        values = {name: np.column_stack([own[name] for own in each]) for name in each[0]}
     paths = [design.hierarchy.path(node) for node in nodes]
     return xr.DataArray(
         np.stack([column.reshape(shape) for column in values.values()], axis=-1, dtype=np.float32),
@@ -67,14 +73,18 @@ def imputed_table(design: Design, data: xr.DataTree, interval: float) -> pd.Data
         quantiles = credible_interval(imputed.to_numpy(), interval, axis=(0, 1))
     else:
         mean, covariance = (data["nodes"][name].to_numpy()[nodes] for name in ("mean", "covariance"))
-        quantiles = normal_quantiles(design, mean, covariance, interval)
+        if design.prior is None:
+            quantiles = normal_quantiles(design, mean, covariance, interval)
+        else:
+            names, quantiles = _drawn_quantiles(design, mean, covariance, interval)
     counts = pd.DataFrame(design.counts[nodes], columns=design.trait_names)
     if "survival" in names and "survival" not in counts:
         counts["survival"] = counts["max_age"]
     if "m" in names and "m" not in counts:
         counts["m"] = counts["survival"]
     n_obs = counts.reindex(columns=names, fill_value=0).to_numpy().ravel()
-    derived = np.tile([name not in design.trait_names for name in names], len(nodes))
+    of_atlas = FURTHER_TRAITS.keys() - {"weight_a"}
+    derived = np.tile([name not in (*design.trait_names, *of_atlas) for name in names], len(nodes))
     cautions = age_cautions(design, data).reindex(nodes, fill_value="").to_numpy()
     of_age = [name == "max_age" or name not in design.trait_names for name in names]
     words = np.where(np.isin(names, _FROM_AGE) & of_age, cautions[:, None], "").ravel()
@@ -91,6 +101,18 @@ def normal_quantiles(design: Design, mean: Floats, covariance: Floats, interval:
     """In natural units, the median and credible interval of nodes that are normal on the link scales."""
     linked = normal_interval(mean, np.sqrt(np.maximum(np.einsum("gii->gi", covariance), 0)), interval)
     return np.stack([trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)], axis=-1)
+
+
+def _drawn_quantiles(
+    design: Design, mean: Floats, covariance: Floats, interval: float
+) -> tuple[list[str], Floats]:
+    """Under the atlas the traits are not quite normal, so each reported node's are drawn, the same each time."""
+    rng, quantiles = np.random.default_rng(0), []
+    for node, centre, spread in zip(design.reported, mean, covariance, strict=True):
+        linked = rng.multivariate_normal(centre, spread, _DRAWS_OF_NODE, method="eigh", check_valid="ignore")
+        values = life_histories(design, node, linked, rng)
+        quantiles.append(credible_interval(np.array(list(values.values())), interval, axis=1))
+    return list(values), np.stack(quantiles, axis=1)
 
 
 def by_trait(

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from lhbayes.inference.tape.machine import DENSITY, Native, call, data_of, pointer
 from lhbayes.tree.engine import compile_kernel
-from lhbayes.tree.hierarchy import Floats
+from lhbayes.tree.hierarchy import Floats, Indices
 from lhbayes.tree.simd import skip
 
 LogDensity = Callable[[Floats], tuple[float, Floats]]
@@ -35,19 +35,19 @@ def _multiply(n: int, matrix: Any, vector: Any, out: Any) -> None:
 
 
 def _whitened(_: int, position: Any, gradient: Any, value: Any, header: Any) -> int:
-    n, matrix = header[0], pointer(header[1], np.float32)
+    n, matrix, m = header[0], pointer(header[1], np.float32), header[6]
     shift, scale = pointer(header[2], np.float64), pointer(header[3], np.float64)
-    owner = np.zeros(2 * n + 8)
-    free, slope = data_of(owner), skip(data_of(owner), n + 4)
-    _multiply(n, matrix, position, free)
+    order, owner = pointer(header[7], np.int64), np.zeros(3 * n + 12)
+    turned, free, slope = data_of(owner), skip(data_of(owner), n + 4), skip(data_of(owner), 2 * n + 8)
+    _multiply(m, matrix, position, turned)
     for i in range(n):
-        free[i] = shift[i] + scale[i] * free[i]
+        free[order[i]] = shift[i] + scale[i] * (turned[i] if i < m else position[i])
     code = call(header[4], n, free, slope, value, header[5])
     for i in range(n):
-        slope[i] *= scale[i]
-    _multiply(n, matrix, slope, free)
+        free[i] = scale[i] * slope[order[i]]
+    _multiply(m, matrix, free, turned)
     for i in range(n):
-        gradient[i] = owner[i]
+        gradient[i] = owner[i if i < m else n + 4 + i]
         if not math.isfinite(gradient[i]):
             code = 3
     return code
@@ -56,21 +56,25 @@ def _whitened(_: int, position: Any, gradient: Any, value: Any, header: Any) -> 
 class Whitening:
     """Coordinates in which a posterior is nearly a standard normal.
 
-    The free variables are ``shift + scale * (root @ position)``, for a symmetric ``root``. A product with
-    ``root`` is bound by memory, so it is held in single precision. That changes only which coordinates are
-    used, and not the density in them.
+    The free variables, taken in this ``order``, are ``shift + scale * position``, once a symmetric ``root``
+    has multiplied the first coordinates. A product with ``root`` is bound by memory, so it is held in single
+    precision. That changes only which coordinates are used, and not the density in them.
     """
 
-    def __init__(self, shift: Floats, scale: Floats, root: Floats) -> None:
+    def __init__(self, order: Indices, shift: Floats, scale: Floats, root: Floats) -> None:
+        self._order = np.array(order, dtype=np.int64)
         self._shift, self._scale = (np.array(each, dtype=float) for each in (shift, scale))
         self._root = np.pad((root + root.T) / 2, ((0, 3), (0, 0))).astype(np.float32, order="C")
 
     def __call__(self, positions: Floats) -> Floats:
-        return self._shift + self._scale * (positions @ self._root[:-3].astype(float))
+        first, rest = np.split(positions, [self._root.shape[1]], axis=-1)
+        turned = np.concatenate([first @ self._root[:-3].astype(float), rest], axis=-1)
+        return (self._shift + self._scale * turned)[..., np.argsort(self._order)]
 
     def around(self, density: Native) -> Native:
         n, arrays = len(self._shift), [each.ctypes.data for each in (self._root, self._shift, self._scale)]
-        header = np.array([n, *arrays, density.function.address, density.header.ctypes.data])
+        inner = density.function.address, density.header.ctypes.data
+        header = np.array([n, *arrays, *inner, self._root.shape[1], self._order.ctypes.data])
         return Native(compile_kernel(_whitened, DENSITY), header, n, n + 1, [self, density])
 
 
@@ -89,21 +93,22 @@ def find_optimum(
     density: LogDensity, start: Floats, *, held: NDArray[np.bool_] | None = None, tolerance: float = 1e-4
 ) -> Optimum:
     """Maximise by L-BFGS, whitening afresh between rounds. Parameters in ``held`` stay at their start."""
-    free = np.ones(len(start), dtype=bool) if held is None else ~held
-    position, basis = start, np.eye(len(start))[:, free] / 30
+    held = np.zeros(len(start), dtype=bool) if held is None else held
+    free, fixed = np.flatnonzero(~held), np.flatnonzero(held)
+    position, basis = start, np.zeros((len(start), len(free)))
+    basis[free] = np.eye(len(free)) / 30
     for _ in range(12):
         position = _climb(density, position, basis)
         value, gradient = density(position)
-        curvature = _curvature(density, position, gradient)
-        basis = np.zeros((len(start), free.sum()))
-        own_scale, own_root = _inverse_root(curvature[np.ix_(free, free)])
-        basis[free] = own_scale[:, None] * own_root
+        curvature = np.array([_curvature(density, position, gradient, i)[free] for i in free])
+        scale, root = _inverse_root((curvature + curvature.T) / 2)
+        basis[free] = scale[:, None] * root
         shortfall = float(np.sum((gradient @ basis) ** 2) / 2)
         if shortfall < tolerance:
             break
-    scale, root = np.maximum(np.diag(curvature), _LEAST_CURVATURE) ** -0.5, np.eye(len(start))
-    scale[free], root[np.ix_(free, free)] = own_scale, own_root
-    return Optimum(position, value, Whitening(position, scale, root), shortfall)
+    diagonal = [_curvature(density, position, gradient, i)[i] for i in fixed]
+    order, scale = np.append(free, fixed), np.append(scale, np.maximum(diagonal, _LEAST_CURVATURE) ** -0.5)
+    return Optimum(position, value, Whitening(order, position[order], scale, root), shortfall)
 
 
 def _climb(density: LogDensity, origin: Floats, basis: Floats) -> Floats:
@@ -117,10 +122,9 @@ def _climb(density: LogDensity, origin: Floats, basis: Floats) -> Floats:
     return origin + basis @ found.x
 
 
-def _curvature(density: LogDensity, position: Floats, gradient: Floats, step: float = 1e-6) -> Floats:
-    moves = step * np.eye(len(position))
-    columns = np.array([gradient - density(position + move)[1] for move in moves]) / step
-    return (columns + columns.T) / 2
+def _curvature(density: LogDensity, position: Floats, gradient: Floats, i: int, step: float = 1e-6) -> Floats:
+    """Column ``i`` of minus the Hessian."""
+    return (gradient - density(position + step * (np.arange(len(position)) == i))[1]) / step
 
 
 def _inverse_root(curvature: Floats) -> tuple[Floats, Floats]:

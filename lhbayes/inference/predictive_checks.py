@@ -74,13 +74,13 @@ def predictive_probabilities(design: Design, posterior: xr.Dataset, rng: np.rand
     nodes, of_record = np.unique(design.hierarchy.leaf[design.is_study], return_inverse=True)
     smoother, indices = Smoother(design, posterior, nodes), thinned(posterior, 200)
     record, trait = np.divmod(design.known_cells, len(design.traits))
-    values, cells = design.values[record, trait], design.known_cells
+    cells = design.known_cells
     members = {j: np.flatnonzero(trait == j) for j in np.unique(trait)}
     exceeded = np.full((len(design.traits), 2), np.nan)
     exceeded[list(members)] = 0
     for index, draw in zip(indices, smoother.draws(indices, rng), strict=True):
         variances = design.records.error_variances(smoother.covariances(index), cells)
-        real = (values - draw[of_record[record], trait]) ** 2 / variances
+        real = (smoother.values(index).flat[cells] - draw[of_record[record], trait]) ** 2 / variances
         replicated = rng.standard_normal(len(real)) ** 2
         for j, member in members.items():
             ours, theirs = replicated[member], real[member]

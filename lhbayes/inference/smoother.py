@@ -32,7 +32,8 @@ def _latent_values(design: Design, posterior: xr.Dataset) -> Floats:
         if design.terms:
             values = values - flat(posterior, "effect")[..., j] @ design.unexplained_predictors(own.node)
         draws[own.name] = values
-    return np.hstack([np.zeros((size, 0)), *(each.reshape(size, -1) for each in draws.values())])
+    fixed = design.prior.values.ravel() if design.prior else np.zeros(0)
+    return np.hstack([np.broadcast_to(fixed, (size, len(fixed))), *(each.reshape(size, -1) for each in draws.values())])
 
 
 def central_draw(design: Design, posterior: xr.Dataset) -> xr.Dataset:
@@ -52,16 +53,14 @@ class Smoother:
         predictors, top = design.node_predictors, design.hierarchy.nodes_at(0)
         padded = np.vstack([predictors, predictors[top].mean(axis=0)])
         self._predictors = padded[np.minimum(nodes, len(predictors))]
-        names = "root", "covariance", "effect", "sampling_sd", "censored", "pull"
+        names = "root", "covariance", "effect", "sampling_sd", "censored", "pull", "bias"
         self._draws = {name: flat(posterior, name) for name in names if name in posterior}
         self._latent = _latent_values(design, posterior)
 
     def parameters(self, index: int) -> tuple[Floats, Floats, Floats, float]:
         """The engine's mean, covariances, offsets and Ornstein–Uhlenbeck rate in one draw."""
         design, draws = self._design, self._draws
-        shared = (
-            design.predictors @ draws["effect"][index] if design.terms else np.zeros((0, len(design.traits)))
-        )
+        shared = design.predictors @ draws["effect"][index] if design.terms else self._bias(index)
         offsets = design.records.offsets(shared, design.latent_cells, self._latent[index])
         ou_rate = draws["pull"][index] if "pull" in draws else 0.0
         return draws["root"][index], self.covariances(index), offsets, ou_rate
@@ -70,11 +69,22 @@ class Smoother:
         """Those of the levels and the errors in one draw, as ``design.records`` takes them."""
         qualifiers, draws = self._design.qualifiers, self._draws
         sampling = draws["sampling_sd"][index] ** 2 if len(qualifiers.with_share) else np.zeros(0)
-        return qualifiers.extend(draws["covariance"][index], np.ones(len(self._design.traits)), sampling)
+        own = qualifiers.extend(draws["covariance"][index], np.ones(len(self._design.traits)), sampling)
+        return np.concatenate([own, self._design.prior_errors])
+
+    def _bias(self, index: int) -> Floats:
+        """As a row of offsets, or as none."""
+        design = self._design
+        rows = np.zeros((int(bool(design.biased)), len(design.traits)))
+        if design.biased:
+            rows[0, [design.trait_names.index(name) for name in design.biased]] = self._draws["bias"][index]
+        return rows
 
     def values(self, index: int) -> Floats:
-        """The design's values, with one draw's in place of the bounds."""
-        values = self._design.values.copy()
+        """The design's values, less their shifts and any bias, and with one draw's in place of the bounds."""
+        values = self._design.values - self._design.shift
+        if self._design.biased:
+            values[self._design.offset >= 0] -= self._bias(index)
         if len(cells := self._design.censored_cells):
             values.flat[cells] = self._draws["censored"][index]
         return values
@@ -97,7 +107,9 @@ class Smoother:
 def pooled_moments(design: Design, posterior: xr.Dataset, nodes: Indices) -> tuple[Floats, Floats]:
     """Each node's posterior mean and covariance over the draws, by the law of total covariance."""
     # Given a draw, a trait in ``own`` has no variance left, so the draws alone must show its spread.
-    indices, n = thinned(posterior, 2000 if design.own else 200), len(design.traits)
+    # Bounds leave less of it to each draw too.
+    most = 2000 if design.own else 800 if len(design.censored_cells) else 200
+    indices, n = thinned(posterior, most), len(design.traits)
     mean, scatter = np.zeros((len(nodes), n)), np.zeros((len(nodes), n, n))
     each_draw = Smoother(design, posterior, nodes).moments(indices)
     for count, (means, covariances) in enumerate(each_draw, start=1):

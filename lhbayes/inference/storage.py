@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lhbayes.atlas.auxiliary_traits import AuxiliaryTraits
+from lhbayes.atlas.prior import AtlasPrior
 from lhbayes.notes import InputError, Note
 from lhbayes.settings.spec import Spec, make_spec
 from lhbayes.tables.observations import Observations, StockSeries
@@ -19,7 +21,7 @@ from lhbayes.tables.units import is_body_length
 from lhbayes.traits import LengthType, Sex, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
-FORMAT = 3
+FORMAT = 4
 # What the notes of the public data said of their lengths, in formats 1 and 2.
 _OF_PUBLIC_DATA = {
     "fishbase: total lengths:": LengthType.TL,
@@ -27,9 +29,20 @@ _OF_PUBLIC_DATA = {
     ": lengths are fork lengths": LengthType.FL,
 }
 _OF_NODES = {"parent": np.int64, "length": float, "names": object, "placement": object}
+_OF_PRIOR = {
+    "root": ("trait",),
+    "covariances": ("level", "trait", "other_trait"),
+    "nodes": ("pseudo_record",),
+    "values": ("pseudo_record", "trait"),
+    "errors": ("pseudo_record", "trait", "other_trait"),
+    "spawns_once": ("node",),
+    "series": ("node",),
+    **{f"companion_{part}": ("companion", "node") for part in ("mean", "sd", "counts")},
+    "companion_steps": ("companion", "step"),
+}
 
 
-def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: StockSeries | None) -> bytes:
+def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: StockSeries | None, prior: AtlasPrior | None = None) -> bytes:
     """Built in memory, because the HDF5 library cannot recover from a full disk."""
     tree = data.copy()
     tree.attrs = data.attrs | {
@@ -49,6 +62,8 @@ def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: St
     if (above := observations.tree) is not None:
         nodes = pd.DataFrame({name: getattr(above, name) for name in _OF_NODES})
         tree["phylogeny"] = _pack(nodes, {"origin": above.origin, "credit": above.credit})
+    if prior is not None:
+        tree["atlas_paths"], tree["atlas_prior"] = _pack(prior.paths, {}), _pack_prior(prior)
     tree.attrs["checksums"] = json.dumps(_checksums(tree))
     encoding = {
         group.path: {
@@ -63,7 +78,7 @@ def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: St
     return buffer.getvalue()
 
 
-def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, Spec]:
+def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, Spec, AtlasPrior | None]:
     path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
         raise InputError(
@@ -95,18 +110,31 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
         if "stocks" in tree.children:
             table, about = _unpack(tree["stocks"])
             stocks = StockSeries(table, _unpack(tree["series"])[0], **_with_notes(about))
+        prior = _unpack_prior(tree) if "atlas_prior" in tree.children else None
     except InputError:
         raise
     except PermissionError:
         raise
     except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError):
         raise InputError(f"{path} is not a fit saved by lhbayes, or it is damaged.") from None
-    return (
-        tree.drop_nodes(["observed_data", "stocks", "series", "phylogeny"], errors="ignore"),
-        observations,
-        stocks,
-        spec,
-    )
+    inputs = ["observed_data", "stocks", "series", "phylogeny", "atlas_paths", "atlas_prior"]
+    return tree.drop_nodes(inputs, errors="ignore"), observations, stocks, spec, prior
+
+
+def _pack_prior(prior: AtlasPrior) -> xr.Dataset:
+    """The prior itself is saved, so that a fit does not change with the atlas."""
+    fields = vars(prior) | ({} if prior.auxiliary is None else prior.auxiliary.arrays())
+    arrays = {name: (dims, fields[name]) for name, dims in _OF_PRIOR.items() if name in fields}
+    about = {name: fields[name] for name in ("traits", "bounds", "length", "whole", "edition", "credit")}
+    about["companions"] = () if prior.auxiliary is None else prior.auxiliary.traits
+    return xr.Dataset(arrays, attrs={"about": json.dumps(about)})
+
+
+def _unpack_prior(tree: xr.DataTree) -> AtlasPrior:
+    about = _with_tuples(json.loads(tree["atlas_prior"].attrs["about"]))
+    fields = about | {str(name): each.to_numpy() for name, each in tree["atlas_prior"].data_vars.items()}
+    own = {name: value for name, value in fields.items() if not name.startswith("companion")}
+    return AtlasPrior(**own, paths=_unpack(tree["atlas_paths"])[0], auxiliary=AuxiliaryTraits.read(about, fields))
 
 
 def _checksums(tree: xr.DataTree) -> dict[str, int]:

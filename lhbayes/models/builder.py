@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from lhbayes.models import atlas_prior
 from lhbayes.models.design import Design
 from lhbayes.models.graph import Scores, coordinates
 from lhbayes.models.likelihoods import LIKELIHOODS, with_precisions
@@ -21,13 +22,19 @@ from lhbayes.settings.spec import Spec
 
 def build(spec: Spec, design: Design) -> pm.Model:
     priors, paths = spec.priors, Paths(spec.paths, design)
+    family = import_module(f"lhbayes.models.{spec.family.builder}").build
     for name, own in (priors.by_trait or {}).items():
         if name in paths.intercepts and (own.centre, own.mean_sd) != (None, None):
             raise InputError(f"priors.by_trait: the paths fix the mean of {name}, so it takes no prior.")
     scores: Scores = {}
     with pm.Model(coords=coordinates(design)) as model:
         centre, scale = pm.Data("centre", design.centre), pm.Data("scale", design.scale)
-        process = import_module(f"lhbayes.models.{spec.family.builder}").build(design, priors, paths, scores)
+        if design.prior is None:
+            process = family(design, priors, paths, scores)
+        else:
+            process = atlas_prior.build(spec, design, family, scores)
+        if design.terms:
+            process.offsets = (pm.Data("predictors", design.predictors)[:, :, None] * process.effects).sum(axis=1)
         covariance = process.covariances * scale * scale[:, None]
         process.covariances = with_precisions(design, process.covariances, scores)
         process.ou_rate = _ornstein_uhlenbeck_rate(design, priors, scores)
@@ -37,7 +44,7 @@ def build(spec: Spec, design: Design) -> pm.Model:
         pm.Deterministic("root", centre + scale * process.root, dims="trait")
         pm.Deterministic("covariance", covariance, dims=("level", "trait", "other_trait"))
         if design.terms:
-            pm.Deterministic("effect", model["standardised_effect"] * scale, dims=("term", "trait"))
+            pm.Deterministic("effect", process.effects * scale, dims=("term", "trait"))
         model.add_coord("parameter", [label for labels in scores for label in labels])
         pm.Deterministic("prior_score", pt.concatenate(list(scores.values())), dims="parameter")
     return model

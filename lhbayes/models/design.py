@@ -1,7 +1,7 @@
 """A model's data, and their layout as a tree problem: hierarchy, link-scale values, weights and offsets."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lhbayes.atlas.prior import AtlasPrior
+from lhbayes.atlas.sexes import offset_column
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, any_simulated
 from lhbayes.phrases import listing, suggest
 from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
-from lhbayes.settings.spec import OwnTrait, Spec
+from lhbayes.settings.spec import Bounds, OwnTrait, Spec
 from lhbayes.tables.observations import Observations, StockSeries
 from lhbayes.traits import TRAITS, Trait, link_variance
 from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
@@ -23,7 +25,9 @@ from lhbayes.tree.records import EXACT, Records
 
 T = TypeVar("T")
 
-# The most groups on a phylogeny whose every draw is kept.
+# The column that tells published records from those that a user added to them.
+PUBLISHED = "is published"
+# The most groups on a phylogeny, or under the atlas, whose every draw is kept.
 MOST_DRAWN = 500
 # The variance of an exact record's error, in SDs of the trait. With none, its group's precision is infinite.
 EXACT_ERROR = 1e-6
@@ -109,10 +113,14 @@ class Qualifiers:
 
 
 class Inputs(NamedTuple):
-    """A model's data: a field for each kind of evidence, which is None where the model has none of it."""
+    """A model's data: a field for each kind of evidence, which is None where the model has none of it.
+
+    ``prior`` is the evidence of the atlas's fishes.
+    """
 
     observations: Observations
     stocks: StockSeries | None = None
+    prior: AtlasPrior | None = None
 
     def each(self, by_kind: Mapping[type, T]) -> list[tuple[T, Any]]:
         """For the kinds that are here, in the order of ``by_kind``: its entry for each, and those data."""
@@ -120,11 +128,11 @@ class Inputs(NamedTuple):
 
     @property
     def simulated(self) -> bool:
-        return any_simulated(*self)
+        return any_simulated(self.observations, self.stocks)
 
     @property
     def origin(self) -> str:
-        return " with ".join(data.origin for data in self if data and data.origin)
+        return " with ".join(data.origin for data in (self.observations, self.stocks) if data and data.origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +145,9 @@ class Design:
     latent record, which only ``records`` holds. ``qualifiers`` add to some values' errors, and have the
     bounds, which are gaps in ``values``. ``evolution`` is the process on a phylogeny, and ``exact`` says that
     V is next to nothing.
+
+    Each value also has a known ``shift``. With ``biased`` traits there are no terms, and the one row of
+    offsets is the estimated bias. The atlas's pseudo-records, like ``own``, are only in ``records``.
     """
 
     family: Family
@@ -152,9 +163,38 @@ class Design:
     centre: Floats
     scale: Floats
     qualifiers: Qualifiers
+    shift: Floats
     own: tuple[OwnTrait, ...] = ()
     evolution: str | None = None
     exact: bool = False
+    biased: tuple[str, ...] = ()
+    bounds: Mapping[str, Bounds] = field(default_factory=dict)
+    # The dimension of a model's parameters that have a value for each trait.
+    trait_dim: str = "trait"
+
+    @property
+    def prior(self) -> AtlasPrior | None:
+        return self.inputs.prior
+
+    @cached_property
+    def lent(self) -> Indices:
+        """The position of each of the prior's traits."""
+        names = self.prior.traits if self.prior else ()
+        return np.array([self.trait_names.index(name) for name in names], dtype=np.int64)
+
+    @property
+    def prior_cells(self) -> Indices:
+        """Those of the pseudo-records, in the order of the prior's ``values``."""
+        records = len(self.row) + np.arange(len(self.prior.nodes) if self.prior else 0)
+        return (records[:, None] * len(self.traits) + self.lent).ravel()
+
+    @cached_property
+    def prior_errors(self) -> Floats:
+        """The covariance of each pseudo-record, on the link scales."""
+        errors = np.zeros((len(self.prior.nodes) if self.prior else 0, *[len(self.traits)] * 2))
+        if self.prior:
+            errors[:, self.lent[:, None], self.lent] = self.prior.errors
+        return errors
 
     @property
     def stocks(self) -> StockSeries | None:
@@ -167,7 +207,7 @@ class Design:
 
     @property
     def n_studied(self) -> int:
-        """The number of traits that the table has. Those after them are only in latent records."""
+        """The number of traits that the table has. Those after them are of series, or the atlas's."""
         return len(self.inputs.observations.traits)
 
     @property
@@ -177,7 +217,8 @@ class Design:
     @property
     def keeps_every_draw(self) -> bool:
         """Otherwise a fit keeps each node's mean and covariance, as it must for the tips of a large tree."""
-        return self.family.keeps_every_draw and (not self.evolution or len(self.reported) <= MOST_DRAWN)
+        small = len(self.reported) <= MOST_DRAWN
+        return small if self.prior else self.family.keeps_every_draw and (not self.evolution or small)
 
     @property
     def varying_levels(self) -> tuple[str, ...]:
@@ -205,8 +246,8 @@ class Design:
     def reported(self) -> Indices:
         """The groups that a fit reports: the lowest level, or in a taxonomic tree the species."""
         levels = self.hierarchy.levels
-        level = levels.index("species") if self.family.ranked and "species" in levels else -1
-        return self.hierarchy.nodes_at(level)
+        by_species = self.family.ranked or self.inputs.observations.levels[-1] == "species"
+        return self.hierarchy.nodes_at(levels.index("species") if by_species and "species" in levels else -1)
 
     @property
     def reported_level(self) -> str:
@@ -246,6 +287,18 @@ class Design:
     def censored_cells(self) -> Indices:
         return np.flatnonzero(self.qualifiers.side)
 
+    def bound_set(self, leaves: Indices, traits: Indices | int) -> Indices:
+        """A label that the bounds of one species and trait share."""
+        levels = self.hierarchy.levels
+        species = self.hierarchy.ancestors(leaves)[:, levels.index("species") if "species" in levels else -1]
+        return species * len(self.traits) + traits
+
+    @property
+    def bound_sets(self) -> Indices:
+        """That of each censored cell."""
+        record, trait = np.divmod(self.censored_cells, len(self.traits))
+        return self.bound_set(self.hierarchy.leaf[record], trait)
+
     @property
     def only_bounded(self) -> Indices:
         return self.qualifiers.only_bounded(~np.isnan(self.values))
@@ -254,26 +307,32 @@ class Design:
     def sampled_cells(self) -> dict[str, Indices]:
         """The cells whose values are sampled, under the name of the posterior variable that holds them."""
         cells = {"latent": self.stock_cells, "censored": self.censored_cells}
-        for record, each in enumerate(self.own, start=len(self.row)):
+        for record, each in enumerate(self.own, start=len(self.row) + len(self.prior_errors)):
             cells[each.name] = np.array([record * len(self.traits) + self.trait_names.index(each.trait)])
         return {name: own for name, own in cells.items() if len(own)}
 
     @cached_property
     def latent_cells(self) -> Indices:
-        return np.concatenate([np.zeros(0, dtype=np.int64), *self.sampled_cells.values()])
+        return np.concatenate([self.prior_cells, *self.sampled_cells.values()])
 
     @cached_property
     def records(self) -> Records:
         tree, further = self.hierarchy, self.qualifiers.coefficients
         reverting = self.evolution == "ou"
         records = Records(tree, len(self.traits), tree.leaf, self.offset, self.weight, further, reverting)
+        if self.prior:
+            # Covariates act on the table's own species, so only their pseudo-records see them.
+            own = self.hierarchy.level[self.prior.nodes] >= tree.levels.index("species")
+            offsets = [self._offset_below(node) if at else -1 for node, at in zip(self.prior.nodes, own, strict=True)]
+            records = records.with_own_errors(self.prior.nodes, np.array(offsets, dtype=np.int64))
         for each in self.own:
             records = records.with_exact(each.node, self._offset_below(each.node), 1 if self.exact else EXACT)
         return records
 
     def _offset_below(self, node: int) -> int:
         tree = self.hierarchy
-        return int(self.offset[np.argmax(tree.ancestors(tree.leaf)[:, tree.level[node]] == node)])
+        first = np.argmax(tree.ancestors(tree.leaf)[:, tree.level[node]] == node)
+        return int(self.offset[first]) if self.terms else -1
 
     def unexplained_predictors(self, node: int) -> Floats:
         """A node's predictors, less those of its own record. That is 0, unless the groups below it differ."""
@@ -282,29 +341,41 @@ class Design:
     def plan(self, keep: Indices | None = None) -> Plan:
         """For the link scale."""
         known = self.known_cells
-        return self.records.plan(known, self.values.flat[known], self.latent_cells, keep)
+        return self.records.plan(known, (self.values - self.shift).flat[known], self.latent_cells, keep)
 
 
-def make_design(spec: Spec, observations: Observations, stocks: StockSeries | None = None) -> Design:
+def make_design(
+    spec: Spec, observations: Observations, stocks: StockSeries | None = None, prior: AtlasPrior | None = None
+) -> Design:
     if taken := [level for level in observations.levels if level in _RESULT_COLUMNS]:
         raise InputError(f'A level cannot be called "{taken[0]}", which the results use. Rename that column.')
     table, traits = observations.table, modelled_traits(spec, observations)
     values, qualifiers = linked_values(spec, observations), Qualifiers.of(observations, traits)
-    centre, scale = _standardisation(values, traits)
-    row = np.arange(len(table))
-    if spec.family.independent_errors:
+    shift, row = known_offsets(observations), np.arange(len(table))
+    if prior is not None:
+        lacking = [TRAITS[name] for name in prior.traits if name not in observations.trait_names]
+        traits, wider = (*traits, *lacking), ((0, 0), (0, len(lacking)))
+        values, shift = np.pad(values, wider, constant_values=np.nan), np.pad(shift, wider)
+        qualifiers = qualifiers.laid_out(lambda each: np.pad(each, wider))
+    centre, scale = _standardisation(values, traits, prior)
+    if spec.family.independent_errors and prior is None:
         seen = ~np.isnan(values)
         # A row without values stays as one empty record, so that its population is in the tree.
         row, column = np.nonzero(seen | (~seen.any(axis=1, keepdims=True) & (np.arange(len(traits)) == 0)))
         alone = np.arange(len(traits)) == column[:, None]
-        values = np.where(alone, values[row], np.nan)
+        values, shift = np.where(alone, values[row], np.nan), shift[row]
         qualifiers = qualifiers.laid_out(lambda each: each[row] * alone)
-    paths = table[list(observations.levels)].iloc[row]
+    paths = table[list(observations.levels)].iloc[row] if prior is None else prior.paths
     weight = np.ones(len(row))
     if spec.errors.weight == "study":
-        weight = _study_weights(paths, table["source"].to_numpy()[row], values)
+        weight = _study_weights(table[list(observations.levels)].iloc[row], table["source"].to_numpy()[row], values)
     values = np.where(qualifiers.side, np.nan, values)
-    terms, predictors, offset = _predictors(observations)
+    terms, predictors, offset = _predictors(observations, centred=prior is not None)
+    if biased := spec.errors.biased or ():
+        check_fitted(biased, observations.trait_names, "errors.biased")
+        if terms:
+            raise InputError("errors.biased: a bias cannot be estimated beside covariates. Drop one.")
+        offset[table[list(biased)].notna().any(axis=1) & published(observations)] = 0
     offset = offset[row]
     if stocks is not None:
         # Each series is a latent record of its species, with traits that no study has.
@@ -312,6 +383,7 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
         latent = np.pad(np.zeros((size, extra)), ((0, 0), (len(traits), 0)), constant_values=np.nan)
         values = np.vstack([np.pad(values, ((0, 0), (0, extra)), constant_values=np.nan), latent])
         qualifiers = qualifiers.laid_out(lambda each: np.pad(each, ((0, size), (0, extra))))
+        shift = np.pad(shift, ((0, size), (0, extra)))
         paths = pd.concat([paths, stocks.stocks[list(observations.levels)]])
         row, weight = np.append(row, np.full(size, -1)), np.append(weight, np.ones(size))
         offset = np.append(offset, np.full(size, -1))
@@ -322,10 +394,17 @@ def make_design(spec: Spec, observations: Observations, stocks: StockSeries | No
         species = paths["species"][(~np.isnan(values) | (qualifiers.side != 0)).any(axis=1)].unique()
         tree = replace(tree, measured=np.array([tree.tips[name] for name in species], dtype=np.int64))
     hierarchy = Hierarchy.from_paths(paths) if tree is None else Hierarchy.on_phylogeny(paths, tree)
+    if prior is not None:
+        hierarchy = replace(hierarchy, unnamed=hierarchy.levels.index(observations.levels[0]))
     design = Design(
-        spec.family, Inputs(observations, stocks), hierarchy, traits, values, row, weight, offset, predictors,
-        terms, centre, scale, qualifiers, own, None if tree is None else spec.priors.evolution or "lambda",
+        spec.family, Inputs(observations, stocks, prior), hierarchy, traits, values, row, weight, offset,
+        predictors, terms, centre, scale, qualifiers, shift, own,
+        evolution=None if tree is None else spec.priors.evolution or "lambda", biased=biased,
+        bounds={name: Bounds(**x) for name, x in (prior.bounds if prior else {}).items()} | (spec.errors.bounds or {}),
     )  # fmt: skip
+    for name in spec.errors.bounds or {}:
+        if name not in [design.trait_names[j] for j in design.only_bounded]:
+            raise InputError(f'errors.bounds: "{name}" is not a fitted trait that has only bounds.')
     return replace(design, exact=_is_exact(spec, design))
 
 
@@ -365,9 +444,21 @@ def linked_values(spec: Spec, observations: Observations) -> Floats:
     return columns.reshape(len(traits), len(table)).T
 
 
+def published(observations: Observations) -> NDArray[np.bool_]:
+    """Whether each row can be biased. Those that a user added to a public table are not."""
+    return observations.table.reindex(columns=[PUBLISHED], fill_value=1)[PUBLISHED].eq(1).to_numpy()
+
+
+def known_offsets(observations: Observations) -> Floats:
+    """Rows by traits: how far each value is known to lie from its group's, as that of one sex does."""
+    columns = [offset_column(name) for name in observations.trait_names]
+    return observations.table.reindex(columns=columns).fillna(0).to_numpy(dtype=float)
+
+
 def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]:
-    """The trade-off model reads the usual maximum age as survival, unless survival is there itself."""
-    as_survival = spec.family.age_as_survival and "survival" not in observations.trait_names
+    """The trade-off model reads the usual maximum age as survival, unless that is there or the atlas is."""
+    as_survival = spec.family.age_as_survival and not spec.priors.from_atlas
+    as_survival &= "survival" not in observations.trait_names
     return tuple(
         replace(trait, link="survival")
         if as_survival and trait == TRAITS["max_age"] and trait.name not in spec.traits
@@ -376,15 +467,23 @@ def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]
     )
 
 
-def _standardisation(values: Floats, traits: tuple[Trait, ...]) -> tuple[Floats, Floats]:
-    for trait, column in zip(traits, values.T, strict=True):
-        if len(np.unique(column[~np.isnan(column)])) < 2:
+def _standardisation(
+    values: Floats, traits: tuple[Trait, ...], prior: AtlasPrior | None
+) -> tuple[Floats, Floats]:
+    """The mean and SD of each trait's values. A trait of the atlas has its SD from there."""
+    centre, scale = np.zeros((2, len(traits)))
+    for j, (trait, column) in enumerate(zip(traits, values.T, strict=True)):
+        seen = column[~np.isnan(column)]
+        if prior is not None and trait.name in prior.traits:
+            at = prior.traits.index(trait.name)
+            centre[j], scale[j] = seen.mean() if len(seen) else prior.root[at], prior.spread[at]
+        elif len(np.unique(seen)) < 2:
             raise InputError(
                 f'"{trait.name}" needs at least two different values. Add some, or leave it out.'
             )
-    if not traits:
-        return np.zeros(0), np.zeros(0)
-    return np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+        else:
+            centre[j], scale[j] = seen.mean(), seen.std(ddof=1)
+    return centre, scale
 
 
 def _study_weights(paths: pd.DataFrame, source: np.ndarray, values: Floats) -> Floats:
@@ -394,11 +493,11 @@ def _study_weights(paths: pd.DataFrame, source: np.ndarray, values: Floats) -> F
     return np.where(source == "", 1.0, 1 / shared)
 
 
-def _predictors(observations: Observations) -> tuple[tuple[str, ...], Floats, Indices]:
+def _predictors(observations: Observations, *, centred: bool) -> tuple[tuple[str, ...], Floats, Indices]:
     """Names of the terms, their distinct rows, and each table row's index among those.
 
     A text covariate gets an indicator for each value but the first in alphabetical order. A numeric one is
-    standardised over the lowest-level groups.
+    standardised over the lowest-level groups. If ``centred``, the indicators average 0 over those too.
     """
     table, columns = observations.table, {}
     for name in observations.covariates:
@@ -410,5 +509,8 @@ def _predictors(observations: Observations) -> tuple[tuple[str, ...], Floats, In
             columns |= {f"{name}: {value}": table[name] == value for value in sorted(set(table[name]))[1:]}
     if not columns:
         return (), np.zeros((0, 0)), np.full(len(table), -1)
-    rows, index = np.unique(pd.DataFrame(columns).to_numpy(dtype=float), axis=0, return_inverse=True)
+    x = pd.DataFrame(columns, dtype=float)
+    if centred:
+        x -= x[~table.duplicated(list(observations.levels))].mean()
+    rows, index = np.unique(x.to_numpy(), axis=0, return_inverse=True)
     return tuple(columns), rows, index.ravel()

@@ -20,11 +20,12 @@ class Process:
     """The prior of the standardised traits in the tree, with the parameters that ``GaussianTree`` takes.
 
     A family's builder makes it, and each kind of evidence adds its likelihood to it. One that has latent
-    records leaves their cells and values in ``given``.
+    records leaves their cells and values in ``given``. ``effects`` are terms by traits.
     """
 
     root: Any
     covariances: Any
+    effects: Any = None
     offsets: Any = None
     ou_rate: Any = 0.0
     given: tuple[np.ndarray, Any] | None = None
@@ -32,7 +33,8 @@ class Process:
 
 def coordinates(design: Design) -> dict[str, list[str]]:
     names = design.trait_names
-    return {"trait": names, "other_trait": names, "level": [*design.hierarchy.levels, "record"]}
+    terms = {"term": list(design.terms)} if design.terms else {}
+    return {"trait": names, "other_trait": names, "level": [*design.hierarchy.levels, "record"]} | terms
 
 
 def variable_name(*words: str) -> str:
@@ -57,7 +59,7 @@ def grand_mean(design: Design, priors: Priors, scores: Scores) -> Any:
                 raise InputError(f"priors.by_trait.{name}.centre must lie between {low:g} and {high:g}.")
             centres[j] = (design.traits[j].to_link(own.centre) - design.centre[j]) / design.scale[j]
     mu, sigma = pm.Data("prior_centre", centres) if centres.any() else 0, priors.of_each("mean_sd", names)
-    mean = pm.Normal("mean", mu, sigma, dims="trait")
+    mean = pm.Normal("mean", mu, sigma, dims=design.trait_dim)
     scores[each_of("mean", names)] = (mean - mu) / sigma
     return mean
 

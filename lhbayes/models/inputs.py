@@ -8,11 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from lhbayes.atlas.file import shipped_file
+from lhbayes.atlas.placement import hang
+from lhbayes.atlas.sexes import with_sex_offsets
 from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read_table
 from lhbayes.datasets.registry import CATALOGUE
-from lhbayes.models.design import Inputs
+from lhbayes.models.design import PUBLISHED, Inputs
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.phrases import listing, suggest
@@ -63,7 +66,17 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
         for key in ("unplaced", "evolution", "common_signal"):
             if getattr(data, key, None) or getattr(spec.priors, key, None):
                 raise InputError(f"`{key}` is for a phylogeny.", GIVE_TREE, Setting("tree"))
-    return Inputs(observations, stocks)
+    read, prior = observations.notes, None
+    if spec.priors.from_atlas:
+        observations, prior = hang(observations, shipped_file(), whole=spec.priors.preset == "atlas")
+        # A study's oldest fish is a lower bound here as in the atlas, unless the run file lists no bounds.
+        if "max_age" in observations.trait_names and data.lower_bounds != ():
+            observations = as_lower_bounds(observations, ["max_age"])
+    if spec.priors.from_atlas if spec.errors.by_sex is None else spec.errors.by_sex:
+        observations = with_sex_offsets(observations)
+    observations = replace(observations, notes=tuple(dict.fromkeys(observations.notes)))
+    warn(*(note for note in observations.notes if note not in read))
+    return Inputs(observations, stocks, prior)
 
 
 def with_tree(data: Mapping[str, Any] | None, tree: Any) -> Mapping[str, Any] | None:
@@ -104,6 +117,8 @@ def _read_records(spec: Spec, table: Any, levels: tuple[str, ...]) -> Observatio
     if data.add_to is not None:
         records = read_table(data.add_to, levels=levels, traits=traits, covariates=covariates, sex=data.sex)
         if table is not None:
+            if spec.errors.biased:
+                records = replace(records, table=records.table.assign(**{PUBLISHED: 1.0}))
             choices = Choices(data.columns, data.sheet, data.sex, data.length, other=other_names)
             records = combine(records, table, choices)
         return as_lower_bounds(records, data.lower_bounds or ())
@@ -113,6 +128,7 @@ def _read_records(spec: Spec, table: Any, levels: tuple[str, ...]) -> Observatio
     return read_table(
         table, levels=levels, traits=traits, covariates=covariates, sheet=data.sheet, columns=data.columns,
         sex=data.sex, length=data.length, lower_bounds=data.lower_bounds or (),
+        priors=spec.priors.preset or "paper",
     )  # fmt: skip
 
 

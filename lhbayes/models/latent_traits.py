@@ -45,7 +45,7 @@ def own_trait(model: pm.Model, design: Design, taxon: str, trait: str) -> tuple[
     with model:
         value = add_latent(model["records"], own.free_name, design.records, design.sampled_cells[own.name])[0]
         if design.terms and (rest := design.unexplained_predictors(node)).any():
-            value += (rest * model["standardised_effect"][:, j]).sum()
+            value += (rest * model["effect"][:, j]).sum() / model["scale"][j]
         linked = model["centre"][j] + model["scale"][j] * value
         return design, pm.Deterministic(own.name, _from_link(design.traits[j], linked))
 

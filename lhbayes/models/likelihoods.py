@@ -1,4 +1,4 @@
-"""The likelihood of each kind of evidence: study records with their errors and bounds, and series."""
+"""The likelihood of each kind of evidence: study records with their errors and bounds, series, the atlas."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from lhbayes.atlas.prior import AtlasPrior
 from lhbayes.models.design import Design
 from lhbayes.models.distributions.gaussian_tree import Cells, GaussianTree, add_latent
 from lhbayes.models.distributions.recruitment import (
@@ -26,6 +27,8 @@ from lhbayes.tables.observations import Observations, StockSeries
 # and of how far a value lies from its bound on average, where a trait has nothing but bounds.
 SAMPLING_SD = 1.0, 1.0
 SHORTFALL = 0.4, 0.5
+# The prior SD of a bias, in SDs of the trait.
+BIAS_SD = 0.5
 # Each capacity is β (p − 1)^a p^b.
 _POWERS = {"half-saturation": (0.0, 0.0), "unfished-spawners": (1.0, 0.0), "maximum-recruits": (0.0, 1.0)}
 
@@ -41,13 +44,24 @@ def with_precisions(design: Design, covariances: Any, scores: Scores) -> Any:
 
 def observe_studies(design: Design, _: Priors, process: Process, scores: Scores) -> None:
     """The variable ``records``, which is then conditioned on any bounds and latent traits of a user's."""
+    if design.biased:
+        process.offsets = _bias(design, scores)[None]
     tree, cells = (process.root, process.covariances, process.offsets, process.ou_rate), design.known_cells
-    values = ((design.values - design.centre) / design.scale).flat[cells]
+    values = ((design.values - design.shift - design.centre) / design.scale).flat[cells]
     records = GaussianTree(
         "records", *tree, records=design.records, cells=cells, given=process.given, observed=values
     )
     if len(design.censored_cells):
         _censor(design, records, scores)
+
+
+def _bias(design: Design, scores: Scores) -> Any:
+    """By trait, how far the published records lie from the truth. The posterior has it on the link scale."""
+    model, traits = pm.modelcontext(None), [design.trait_names.index(name) for name in design.biased]
+    model.add_coord("biased_trait", design.biased)
+    score = scores[each_of("bias", design.biased)] = pm.Normal("bias_score", dims="biased_trait")
+    pm.Deterministic("bias", BIAS_SD * score * model["scale"][traits], dims="biased_trait")
+    return pt.zeros(len(design.traits))[traits].set(BIAS_SD * score)
 
 
 def _censor(design: Design, records: Any, scores: Scores) -> None:
@@ -63,14 +77,21 @@ def _censor(design: Design, records: Any, scores: Scores) -> None:
 
     # With bounds alone the likelihood has no finite maximum, so each is also taken to lie near its value.
     if len(traits := design.only_bounded):
-        mean = _log_normal("shortfall", "bounded_trait", design, traits, SHORTFALL, scores)
+        declared = [design.bounds.get(design.trait_names[j]) for j in traits]
+        fixed = np.array([each.shortfall if each else 0.0 for each in declared]) / design.scale[traits]
+        mean = pt.as_tensor(fixed)
+        if len(free := np.flatnonzero(fixed == 0)):
+            estimated = _log_normal("shortfall", "bounded_trait", design, traits[free], SHORTFALL, scores)
+            mean = mean[free].set(estimated)
         own = np.flatnonzero(np.isin(trait, traits))
-        mean, distance = mean[np.searchsorted(traits, trait[own])], (side * (values - limit))[own]
-        pm.Potential("near_limit", -(pt.log(mean) + distance / mean).sum())
+        at, sets, distance = np.searchsorted(traits, trait[own]), design.bound_sets[own], side * (values - limit)
+        most = np.array([each.independent if each else np.inf for each in declared])
+        weight = np.minimum(1, most[at] / np.bincount(sets)[sets])
+        pm.Potential("near_limit", -(weight * (pt.log(mean[at]) + distance[own] / mean[at])).sum())
 
 
 def _log_normal(
-    name: str, dim: str, design: Design, traits: np.ndarray, prior: tuple[float, float], scores: Scores
+    name: str, dim: str, design: Design, traits: np.ndarray, prior: tuple[Any, float], scores: Scores
 ) -> Any:
     """A standardised size for each of ``traits``. The posterior has it under ``name``, on the link scale."""
     model, names = pm.modelcontext(None), [design.trait_names[j] for j in traits]
@@ -119,8 +140,19 @@ def observe_series(design: Design, priors: StockRecruitPriors, process: Process,
     scores[each_of("β", names)] = capacity
 
 
+def observe_atlas(design: Design, _: Priors, process: Process, scores: Scores) -> None:
+    """The atlas's pseudo-records. All else is conditional on them, so they tell nothing of the parameters."""
+    prior, scale = cast(AtlasPrior, design.prior), design.scale
+    if len(prior.nodes):
+        errors = pm.Data("atlas_errors", design.prior_errors / scale / scale[:, None])
+        process.covariances = pt.concatenate([process.covariances, errors])
+        values = (prior.values - design.centre[design.lent]) / scale[design.lent]
+        process.given = design.prior_cells, pm.Data("atlas_values", values.ravel())
+
+
 # The studies come last, since their density is conditional on the latent records of the other kinds.
 LIKELIHOODS: dict[type, Callable[[Design, Any, Process, Scores], None]] = {
+    AtlasPrior: observe_atlas,
     StockSeries: observe_series,
     Observations: observe_studies,
 }

@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lhbayes.models.design import EXACT_ERROR, Design
+from lhbayes.models.design import EXACT_ERROR, Design, check_fitted
 from lhbayes.models.distributions.covariances import (
     FactorCovariance,
     LKJCorrelation,
@@ -38,6 +38,13 @@ def build(design: Design, priors: TaxonomicPriors, paths: Paths, scores: Scores)
             )
         if name in paths.effects or other in paths.effects:
             raise InputError(f"priors.single_valued: no path may lead to {name} or {other}. Drop one.")
+
+    alone = [group[0] for group in design.level_groups(priors)[1:] if len(group) == 1]
+    for level in priors.fixed_sd or {}:
+        if level not in (*alone, "record") or (priors.record_rank if level == "record" else priors.rank) is not None:
+            raise InputError(
+                f'priors.fixed_sd: "{level}" must be "record" or a level in own_covariance, and of full rank.'
+            )
 
     mean = grand_mean(design, priors, scores)
     covariances = dict.fromkeys(levels, pt.zeros((len(names), len(names))))
@@ -99,6 +106,10 @@ def _covariance(
     scores[each_of(f"{label} SD", names)] = (log_sd - mu) / sigma
     hold_at_mode(log_sd, latent)
     sd = pt.exp(log_sd)
+    if fixed := (priors.fixed_sd or {}).get(label):
+        check_fitted(fixed, names, f"priors.fixed_sd.{label}")
+        at = [names.index(name) for name in fixed]
+        sd = sd[at].set(np.array(list(fixed.values())) / design.scale[at])
 
     cells = correlated_cells(order) if rank is None else loading_cells(order, rank)
     if not len(cells):

@@ -28,8 +28,7 @@ def build(design: Design, priors: TradeoffPriors, paths: Paths, scores: Scores) 
         among_groups = pt.concatenate([among_groups[:1], 0 * among_groups[:1], among_groups[1:]])
     covariances = pt.concatenate([among_groups, np.eye(len(design.traits))[None] * study_variance])
     root, covariances = paths.apply(mean, covariances, priors.path_sd, scores)
-    offsets = _covariate_offsets(design, priors, covariances, scores) if design.terms else None
-    return Process(root, covariances, offsets)
+    return Process(root, covariances, _effects(design, priors, covariances, scores) if design.terms else None)
 
 
 def _study_variance(design: Design, priors: TradeoffPriors, scores: Scores) -> Any:
@@ -38,25 +37,24 @@ def _study_variance(design: Design, priors: TradeoffPriors, scores: Scores) -> A
         return EXACT_ERROR
     if priors.error == "precision":
         mu, sigma = priors.of_each("precision_mean", names), priors.of_each("precision_sd", names)
-        tau = pm.TruncatedNormal("study_precision", mu, sigma, lower=0, dims="trait")
+        tau = pm.TruncatedNormal("study_precision", mu, sigma, lower=0, dims=design.trait_dim)
         scores[each_of("study error", names)] = (tau - mu) / sigma
         return 1 / tau
     sigma = priors.of_each("error_sd", names)
-    error_sd = pm.HalfNormal("error_sd", sigma, dims="trait")
+    error_sd = pm.HalfNormal("error_sd", sigma, dims=design.trait_dim)
     scores[each_of("study error", names)] = error_sd / sigma
     return error_sd**2
 
 
-def _covariate_offsets(design: Design, priors: TradeoffPriors, covariances: Any, scores: Scores) -> Any:
-    """What the effects ψ add for each distinct row of covariates."""
+def _effects(design: Design, priors: TradeoffPriors, covariances: Any, scores: Scores) -> Any:
+    """ψ, terms by traits."""
     names = design.trait_names
     sigma = priors.of_each("effect_sd", names)
-    pm.modelcontext(None).add_coord("term", design.terms)
     guide = _regression(design, sigma, covariances)
-    psi = Effects("standardised_effect", sigma, *guide, dims=("term", "trait"))
+    psi = Effects("standardised_effect", sigma, *guide, dims=("term", design.trait_dim))
     labels = tuple(f"effect of {term} on {name}" for term in design.terms for name in names)
     scores[labels] = (psi / sigma).ravel()
-    return (pm.Data("predictors", design.predictors)[:, :, None] * psi).sum(axis=1)
+    return psi
 
 
 def _regression(design: Design, sigma: np.ndarray, covariances: Any) -> tuple[np.ndarray, Any]:

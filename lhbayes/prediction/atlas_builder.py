@@ -14,17 +14,17 @@ from lhbayes.datasets.fishbase.biology import LAYS_EGGS, discs, litters, sex_rat
 from lhbayes.datasets.fishbase.lengths import families_by_width, length_relations
 from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.taxa import former_labels, taxa_by_code
+from lhbayes.atlas.file import DISAGREEMENT_STEP, FORMAT
 from lhbayes.inference.fit import Fit
-from lhbayes.inference.smoother import flat
+from lhbayes.inference.smoother import flat, pooled_moments
 from lhbayes.model import run
 from lhbayes.notes import InputError, Setting
 from lhbayes.phrases import listing
-from lhbayes.prediction.adjustments import age_beyond_record, sex_imbalance
-from lhbayes.prediction.atlas import DISAGREEMENT_STEP, FORMAT, shipped_atlas
+from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.prediction.fit_source import disagreements, error_draws, predictive_draws, semelparous_species
 from lhbayes.taxa.length_ratios import ALL_FISHES
 from lhbayes.traits import TRAITS, LengthType
-from lhbayes.tree.hierarchy import Hierarchy
+from lhbayes.tree.hierarchy import Hierarchy, Indices
 
 _COVARIANCE_DRAWS = 40
 
@@ -49,6 +49,15 @@ def _usual_ratios() -> dict[str, Any]:
     }
 
 
+def _named_stocks(fit: Fit) -> Indices:
+    """The nodes of the stocks that answer by name. FishBase's are only countries, and do not."""
+    design, table = fit.design, fit.observations.table
+    if "named_stock" not in table or design.hierarchy.levels[-1] != "stock":
+        return np.zeros(0, dtype=np.int64)
+    named = table["named_stock"].isin([True]).to_numpy()
+    return np.unique(design.hierarchy.leaf[design.is_study][named])
+
+
 def _diagnostics(fit: Fit) -> dict[str, Any]:
     return {finding.check: finding.value for finding in fit.diagnose().findings}
 
@@ -58,6 +67,8 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
     design = fit.design
     if "nodes" not in fit.data.children or any(TRAITS.get(trait.name) != trait for trait in design.traits):
         raise InputError("An atlas needs a taxonomic or stock-recruit fit of lhbayes' own traits.")
+    if design.prior is not None:
+        raise InputError("The prior of this fit is an atlas already.", "Predict from it, with {}.", Setting("fit"))
     if design.evolution:
         raise InputError(
             "An atlas stands on a taxonomy.", "Predict from this fit itself, with {}.", Setting("fit")
@@ -73,6 +84,7 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
         auxiliary = _from_fits(list(auxiliary_fits.values()), tree, size)
         diagnostics = {name: _diagnostics(each) for name, each in auxiliary_fits.items()}
     doubted = [x.diagnose() for x in (fit, *(auxiliary_fits or {}).values()) if x.diagnose().cautioned]
+    stocks, roots = _named_stocks(fit), flat(fit.posterior, "root")
     sources = [each for each in (fit.observations, fit.stocks) if each is not None]
     about = {
         "format": FORMAT,
@@ -89,12 +101,16 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
         "traits": design.trait_names,
         "levels": tree.levels,
         "n_stock_traits": n_stock_traits,
+        "stocks": [[int(tree.parent[node]), tree.names[node]] for node in stocks],
+        "root": roots.mean(axis=0).tolist(),
+        "root_covariance": np.atleast_2d(np.cov(roots.T, ddof=0)).tolist(),
+        "bias": fit.posterior["bias"].mean(("chain", "draw")).to_series().to_dict() if design.biased else {},
         "semelparous": _semelparous(fit, tree),
         "former": former_labels(
             tree.names[:size].tolist(), tree.levels, tree.level[:size].tolist(), tree.parent[:size].tolist()
         ),
         "by_width": families_by_width(taxa_by_code())
-        if "fishbase" in fit.observations.origin.split()
+        if LengthType.USUAL in fit.observations.length_types.values()
         else [],
         "length_ratios": _usual_ratios(),
         "companions": () if auxiliary is None else auxiliary.traits,
@@ -102,9 +118,10 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
     }
     covariance = flat(fit.posterior, "covariance")[predictive_draws(fit, _COVARIANCE_DRAWS)]
     means, spread = (nodes[name].to_numpy().astype(float) for name in ("mean", "covariance"))
-    means += age_beyond_record(fit, means, spread)
-    disagreement = np.round(disagreements(design, means, covariance) / DISAGREEMENT_STEP)
-    means -= sex_imbalance(fit, auxiliary, size)
+    if len(stocks):
+        of_stocks = pooled_moments(design, fit.posterior, stocks)
+        means, spread = (np.concatenate(pair) for pair in zip((means, spread), of_stocks, strict=True))
+    disagreement = np.round(disagreements(fit, means, covariance) / DISAGREEMENT_STEP)
     factor = np.linalg.cholesky(spread)
     further: dict[str, Any] = {} if auxiliary is None else auxiliary.arrays()
     buffer = io.BytesIO()
@@ -115,7 +132,7 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
         names=np.frombuffer("\n".join(tree.names[:size]).encode(), dtype=np.uint8),
         level=tree.level[:size].astype(np.int8),
         parent=tree.parent[:size].astype(np.int32),
-        counts=np.ascontiguousarray(design.counts[:size].T, dtype=np.int32),
+        counts=np.ascontiguousarray(design.counts[np.append(np.arange(size), stocks)].T, dtype=np.int32),
         mean=np.ascontiguousarray(means.T, dtype=np.float32),
         factor=np.ascontiguousarray(factor[:, *np.tril_indices(len(design.traits))].T, dtype=np.float16),
         covariance=error_draws(covariance, fit.spec.errors.robust, n_stock_traits).astype(np.float32),

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from lhbayes.atlas.auxiliary_traits import for_other_sex
+from lhbayes.atlas.auxiliary_traits import Known, for_other_sex
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import age_cautions, stock_parameters
-from lhbayes.inference.smoother import Smoother, flat, thinned
-from lhbayes.models.design import EXACT_NOTE, Design
+from lhbayes.inference.smoother import Smoother, central_draw, flat, thinned
+from lhbayes.models.design import EXACT_NOTE
+from lhbayes.inference.life_histories import beside_the_atlas
+from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import quote
 from lhbayes.prediction.atlas import shipped_atlas
@@ -25,7 +27,7 @@ from lhbayes.taxa.fishes import identify, listed_species, shipped_matcher
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.taxa.names import has_suggestions
 from lhbayes.taxa.synonyms import Placer
-from lhbayes.traits import Sex, derive_from_tradeoffs
+from lhbayes.traits import LENGTH_TRAITS, Sex, derive_from_tradeoffs
 from lhbayes.tree.hierarchy import Indices
 from lhbayes.tree.mixture import Floats, Mixture
 
@@ -70,18 +72,26 @@ class FitSource(Source):
         self.traits, self.levels, self.counts = self._design.traits, tree.levels, self._design.counts
         self.names, self.level, self.parent = tree.names.tolist(), tree.level, tree.parent
         self.n_stock_traits = len(self.traits) - self._design.n_studied
+        self._prior = prior = fit.prior
+        if prior is not None:
+            # The series behind these traits are the atlas's.
+            self.n_stock_traits = len(set(STOCK_TRAITS) & set(prior.traits))
+            self.counts[:, len(self.traits) - self.n_stock_traits :] = prior.series[:, None]
         self._indices = predictive_draws(
             fit, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
         )
         self.covariance = error_draws(self._draws("covariance"), fit.spec.errors.robust, self.n_stock_traits)
         self.converged, self.notes = diagnosis.converged, diagnosis.judgement.notes
         self.notes += (EXACT_NOTE,) if self._design.exact else ()
-        self.derives = self._design.family.ranked
+        self.derives = self._design.family.ranked or prior is not None
         self.file, self.observations = "fit.nc", fit.observations
         maker = json.loads(fit.data.attrs.get("versions", "{}")).get("lhbayes", "")
         self.edition = f"a {fit.spec.model} fit to {fit.observations.origin or 'series'} by lhbayes {maker}"
         self.terms = " ".join(each.credit for each in (fit.observations, fit.stocks) if each).strip()
         self.semelparous = semelparous_species(fit)
+        if prior is not None:
+            self.edition += f", with {prior.edition} as its prior"
+            self.terms = f"{self.terms} {prior.credit}".strip()
         self._last: tuple[int, Mixture] | None = None
         self._stocks = pd.DataFrame({"stock": []}) if fit.stocks is None else fit.stocks.stocks
         self._stock_nodes = self._design.stock_nodes.tolist()
@@ -117,6 +127,9 @@ class FitSource(Source):
             yield Note(
                 "lifespan-doubt", text, "Give a maximum age that you trust, with {}.", Setting("given")
             )
+        if self._prior is not None and target.unlisted:
+            text = f"This fit has none of the atlas's records of {target.unlisted}, which is not in its table."
+            yield Note("unplaced-species", text, "Add a row for it, or ask the atlas, without {}.", Setting("fit"))
         if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
             yield Note(
                 "covariates-averaged",
@@ -229,9 +242,23 @@ class FitSource(Source):
         covariances[:, -n:] = covariances[:, :, -n:] = 0
         return Mixture(means, covariances)
 
+    @property
+    def has_auxiliary(self) -> bool:
+        return self._prior is not None and self._prior.auxiliary is not None
+
+    def auxiliary_traits(self, target: Target, of: str) -> Known:
+        if self._prior is None or target.node < 0:
+            return {}
+        below = slice(int(self.level[target.node]) + 1, target.level + 1 if of == "taxon" else None)
+        return self._prior.known(target.node, below)
+
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
+        return self._of_sex(target, of, sex).with_auxiliary(self.auxiliary_traits(target, of), Sex.BOTH)
+
+    def _of_sex(self, target: Target, of: str, sex: Sex) -> Distribution:
         records, name = self._fit.observations, self._fish(target)
-        mixture, own = self.mixture(target, of), sex_of_species(records, name)
+        # Under the atlas, the records of another sex are offset to that of the fit.
+        mixture, own = self.mixture(target, of), records.sex if self._prior else sex_of_species(records, name)
         if sex in (Sex.BOTH, own):
             notes = tuple(
                 note for note in records.notes if note.code in ("sex-of-records", "sex-unavailable")
@@ -265,7 +292,8 @@ class FitSource(Source):
         return target.unlisted or next(taxa, target.taxon)
 
     def length_types(self) -> Mapping[str, str]:
-        return body_lengths(self._fit.observations)
+        lent = dict.fromkeys(LENGTH_TRAITS, self._prior.length) if self._prior else {}
+        return body_lengths(self._fit.observations) | lent
 
     def length_ratios(self, target: Target) -> LengthRatios:
         return LengthRatios.of(self._fish(target), other_names)
@@ -280,9 +308,11 @@ class FitSource(Source):
     def _disagreements(self) -> Floats:
         if "nodes" not in self._fit.data.children:
             return np.zeros((0, len(self.traits)))
-        return disagreements(self._design, self._fit.data["nodes"]["mean"].to_numpy(), self.covariance)
+        return disagreements(self._fit, self._fit.data["nodes"]["mean"].to_numpy(), self.covariance)
 
     def spawns_once(self, target: Target) -> bool:
+        if self._prior is not None:
+            return target.node >= 0 and bool(self._prior.spawns_once[target.node])
         if target.stock is None:
             return super().spawns_once(target)
         return bool(self._stocks["spawns_once"].iloc[target.stock])
@@ -290,6 +320,8 @@ class FitSource(Source):
     def own_values(
         self, values: dict[str, Floats], target: Target, component: np.ndarray
     ) -> dict[str, Floats]:
+        if self._prior is not None:
+            return beside_the_atlas(self._design, values)
         if not self.derives:
             return derive_from_tradeoffs(values, self.traits)
         if target.stock is None:
@@ -302,15 +334,17 @@ class FitSource(Source):
         return mortality | {name: each for name, each in own.items() if not name.startswith("fmsy")}
 
 
-def disagreements(design: Design, means: Floats, covariance: Floats) -> Floats:
+def disagreements(fit: Fit, means: Floats, covariance: Floats) -> Floats:
     """The log of each species' typical record over its mean in ``means``, and 0 wherever they agree.
 
     Only logged traits are judged. ``covariance`` has draws of each level's covariance and the records' error.
     """
+    design = fit.design
     tree, species = design.hierarchy, design.reported
-    seen = design.is_study[:, None] & ~np.isnan(design.values)
+    values = Smoother(design, central_draw(design, fit.posterior), species[:1]).values(0)
+    seen = design.is_study[:, None] & ~np.isnan(values)
     counts = tree.totals(seen)[species]
-    typical = tree.totals(np.where(seen, design.values, 0))[species] / np.maximum(counts, 1)
+    typical = tree.totals(np.where(seen, values, 0))[species] / np.maximum(counts, 1)
     scatter = np.diag(covariance[:, tree.level[species[0]] + 1 :].sum(axis=1).mean(axis=0))
     gap = np.where(counts > 0, typical - means[species], 0) * [trait.link == "log" for trait in design.traits]
     far = np.abs(gap) > np.maximum(np.log(RATIO), ERRORS * np.sqrt(scatter / np.maximum(counts, 1)))

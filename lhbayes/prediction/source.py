@@ -4,18 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lhbayes.atlas.auxiliary_traits import LITTER, Known, with_auxiliary_traits
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.notes import Note, Setting
 from lhbayes.tables.observations import Observations
 from lhbayes.taxa.checklist import Checklist
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.taxa.names import NameMatcher
-from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Sex, Trait
+from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Sex, Trait, with_declared
 from lhbayes.tree.mixture import Floats, Mixture
 
 STOCK_LEVELS = ("stock", "population")
@@ -50,6 +51,14 @@ class Distribution(NamedTuple):
     def names(self) -> list[str]:
         return [trait.name for trait in self.traits]
 
+    def with_auxiliary(self, known: Known, sex: Sex) -> "Distribution":
+        """With the atlas's auxiliary traits, if any are ``known``, and moved from both sexes to ``sex``."""
+        if not known:
+            return self
+        names, mixture = with_auxiliary_traits(self.names, self.mixture, known, sex)
+        traits = with_declared(self.traits)
+        return self._replace(traits=[traits.get(x) or Trait(x, link="identity") for x in names], mixture=mixture)
+
 
 class Source(ABC):
     """A fitted tree. ``covariance`` has draws of each level's covariance, and last of a record's error."""
@@ -67,7 +76,6 @@ class Source(ABC):
     converged: bool = True
     derives: bool = True
     semelparous: Sequence[str] = ()
-    former: Mapping[str, Any] | None = None
     # The file that holds this source, what tells it from others, and the credit for its data.
     file: str | None = None
     edition: str
@@ -94,7 +102,14 @@ class Source(ABC):
     @property
     def givable(self) -> tuple[Trait, ...]:
         """The traits for which a user may have local values."""
-        return self.traits
+        further = ["winf", "weight_b", *LITTER] if self.has_auxiliary else []
+        own = [trait.name for trait in self.traits]
+        return (*self.traits, *(PREDICTED_TRAITS[name] for name in further if name not in own))
+
+    @property
+    def has_auxiliary(self) -> bool:
+        """Whether any of its taxa have the atlas's auxiliary traits."""
+        return False
 
     @abstractmethod
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
@@ -104,9 +119,12 @@ class Source(ABC):
         """What only this source can add to draws of the modelled traits, or put in their place."""
         return {}
 
+    def auxiliary_traits(self, target: Target, of: str) -> Known:
+        return {}
+
     def has_auxiliary_traits(self, target: Target) -> bool:
-        """Whether its shape and sexes are known. Meta-analyses of productivity then join the series."""
-        return False
+        """Whether its shape and sexes are known."""
+        return bool(self.auxiliary_traits(target, "stock"))
 
     def usual_selectivity(self, target: Target) -> str:
         """Sharks and rays are born large, and are caught long before they mature."""
@@ -132,7 +150,7 @@ class Source(ABC):
     @cached_property
     def matcher(self) -> NameMatcher:
         ranks = np.array(self.levels, dtype=object)[self.level].tolist()
-        return NameMatcher(Checklist(self.names, ranks, self.parent.tolist()), self.former, other_names)
+        return NameMatcher(Checklist(self.names, ranks, self.parent.tolist()), None, other_names)
 
     def find(self, query: str) -> Target:
         match = self.matcher.match(query)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from lhbayes.settings.section import Positive, Section
+from lhbayes.taxa.fishes import ATLAS_PRESETS
 
 
 class TraitPriors(Section):
@@ -28,12 +29,22 @@ class TraitPriors(Section):
 
 
 class Priors(Section):
-    """The keys after ``by_trait`` are for a phylogeny. The half-life is a share of the tree's height."""
+    """The keys after ``by_trait`` are for a phylogeny. The half-life is a share of the tree's height.
 
+    Where the atlas is the prior, ``atlas_degrees`` is the weight of its covariances, in groups observed. A
+    family's own keys then hold for the traits that the atlas lacks.
+    """
+
+    preset: Any = None
+    atlas_degrees: Positive | None = None
     by_trait: dict[str, TraitPriors] | None = None
     evolution: Literal["lambda", "brownian", "ou"] | None = None
     half_life_median: Positive | None = None
     half_life_log_sd: Positive | None = None
+
+    @property
+    def from_atlas(self) -> bool:
+        return self.preset in ATLAS_PRESETS
 
     @property
     def half_life(self) -> tuple[float, float]:
@@ -48,6 +59,8 @@ class Priors(Section):
     def _refuse_idle_keys(self) -> Self:
         if (self.half_life_median or self.half_life_log_sd) and self.evolution != "ou":
             raise ValueError('a half-life needs evolution = "ou".')
+        if self.atlas_degrees and not self.from_atlas:
+            raise ValueError('atlas_degrees needs preset = "relatives" or "atlas".')
         used = ["centre", "mean_sd", *self._keys_in_use()]
         for name, own in (self.by_trait or {}).items():
             for key in own.model_dump(exclude_none=True):
@@ -66,7 +79,7 @@ class Priors(Section):
 class TradeoffPriors(Priors):
     """On the standardised link scale. The defaults are those of Horswill et al. 2019."""
 
-    preset: Literal["paper", "weak"] = "paper"
+    preset: Literal["paper", "weak", "relatives", "atlas"] = "paper"
     # The paper gives each level a mean, with precisions 15 and 50. Only their sum enters the model.
     mean_sd: Positive = (1 / 15 + 1 / 50) ** 0.5
     effect_sd: Positive = 10**0.5
@@ -99,11 +112,14 @@ class TaxonomicPriors(Priors):
     Levels share one covariance, up to a multiplier. Each level, or list of levels, in ``own_covariance`` has
     another of its own. ``single_valued`` maps a trait with one value for each species, which cannot show how
     it varies within one, to the trait whose stock deviations it takes. Such a trait has no record error.
+    ``fixed_sd`` has, for "record" or a level in ``own_covariance``, the link-scale SDs that are not estimated.
     A phylogeny has a covariance of its own, unless ``common_signal`` gives all the traits one λ.
     """
 
+    preset: Literal["paper", "relatives", "atlas"] | None = None
     own_covariance: tuple[str | tuple[str, ...], ...] = ()
     single_valued: dict[str, str] = Field(default_factory=dict)
+    fixed_sd: dict[str, dict[str, Positive]] | None = None
     common_signal: bool | None = None
     rank: Annotated[int, Field(ge=0)] | None = None
     record_rank: Annotated[int, Field(ge=0)] | None = None

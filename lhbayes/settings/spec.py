@@ -8,14 +8,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
-from lhbayes.notes import InputError
+from lhbayes.notes import InputError, Setting
 from lhbayes.settings.families import FAMILIES, Family
 from lhbayes.settings.paths import read_arrows
-from lhbayes.settings.section import Count, Section
+from lhbayes.settings.section import Count, Positive, Section
 from lhbayes.shipped import shipped
 from lhbayes.traits import Link
 
 _Draws = Annotated[Count, Field(ge=10)]
+# The atlas leaves a posterior that is close to normal, so fewer draws serve.
+_UNDER_ATLAS = {"draws": 600, "tune": 300, "target_accept": 0.9}
 _CANNOT_REFIT = (
     "This model was extended in PyMC, and a refit from its settings would leave the extension out. Refit it "
     "with the script that extended it. `leave_one_out` checks its fit without refitting."
@@ -78,15 +80,31 @@ class DeclaredTrait(Section):
         return self
 
 
+class Bounds(Section):
+    """How near a trait's bounds lie to the truth: by a ``shortfall`` on average, on the link scale.
+
+    A species' studies miss it for the same reasons, so together they count as at most ``independent``.
+    """
+
+    shortfall: Positive
+    independent: Positive
+
+
 class Errors(Section):
     """How records are weighted. ``robust`` is the degrees of freedom of Student-t record errors.
 
     ``exact`` records have no error but their own. None leaves that to the data, and only on a phylogeny.
+    The published records of each trait in ``biased`` share an estimated bias. With ``by_sex``, a record of
+    one sex is offset by the atlas's ratio of the sexes; None does that only where the atlas is the prior.
+    ``bounds`` is for traits that have nothing else.
     """
 
     weight: Literal["row", "study"] = "row"
     robust: Annotated[float, Field(gt=2)] | None = None
     exact: bool | None = None
+    biased: tuple[str, ...] | None = None
+    by_sex: bool | None = None
+    bounds: dict[str, Bounds] | None = None
 
     @property
     def weighted(self) -> bool:
@@ -188,9 +206,29 @@ def make_spec(settings: Mapping[str, Any], origin: str = "settings") -> Spec:
         # Traits are often all but collinear along a phylogeny, and long steps diverge where they nearly are.
         defaults["target_accept"] = max(defaults["target_accept"], 0.93)
     priors = _validate(family.priors, spec.priors, origin, "priors")
+    if priors.from_atlas:
+        _check_beside_atlas(spec, origin)
+        defaults |= _UNDER_ATLAS
     spec = spec.model_copy(update={"priors": priors, "sampler": Sampler(**defaults | asked)})
     spec._defaulted = frozenset(defaults.keys() - asked.keys())
     return spec
+
+
+def _check_beside_atlas(spec: Spec, origin: str) -> None:
+    clashes = {
+        "stock-recruit series": spec.family.takes_series,
+        "phylogeny": spec.data.tree,
+        "paths": spec.paths,
+        "exact records": spec.errors.exact,
+        "estimated bias": spec.errors.biased,
+        "quick mode": spec.sampler.quick,
+    }
+    if named := [name for name, given in clashes.items() if given]:
+        raise InputError(
+            f"{origin}: a model with the atlas as its prior takes no {named[0]}.",
+            "Leave that out, or use {}.",
+            Setting("priors", "paper"),
+        )
 
 
 def change_sampler(spec: Spec, changes: Mapping[str, Any]) -> Spec:

@@ -14,7 +14,10 @@ Meanings = Mapping[str, str] | Sequence[str] | None
 
 @dataclass
 class Choices:
-    """``other`` supplies synonyms, which come from public data that this folder does not know of."""
+    """``other`` supplies synonyms, which come from public data that this folder does not know of.
+
+    The traits in ``lent`` have a prior from the atlas, so they may have a single value.
+    """
 
     columns: Meanings = None
     sheet: str | None = None
@@ -22,6 +25,7 @@ class Choices:
     length: str | None = None
     lower_bounds: Sequence[str] = ()
     other: LoadNames = field(default=OtherNames)
+    lent: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.sex is not None:

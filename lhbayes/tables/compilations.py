@@ -36,6 +36,7 @@ def narrow(
     levels: tuple[str, ...],
     traits: Sequence[Trait] | None,
     covariates: tuple[str, ...] | None,
+    lent: Sequence[str],
 ) -> Observations:
     covariates = whole.covariates if covariates is None else covariates
     traits = whole.traits if traits is None else traits
@@ -52,7 +53,7 @@ def narrow(
     for name in covariates:
         table[name] = fill_covariate(table, name, levels, findings)
     _change_units(table, whole.traits, traits, findings)
-    kept = keep_measured(table[["row", *whole.trait_names]], traits, findings, asked=True)
+    kept = keep_measured(table[["row", *whole.trait_names]], traits, findings, lent, asked=True)
     names = [*levels, *covariates, "source", "row", *(trait.name for trait in kept)]
     extras = [name for name in offered if name not in (*names, *whole.levels, *whole.covariates)]
     extras += _evidence_of(whole, names)

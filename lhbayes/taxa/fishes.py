@@ -11,6 +11,9 @@ from lhbayes.shipped import shipped
 from lhbayes.taxa.checklist import Checklist, fold
 from lhbayes.taxa.names import LoadNames, Match, NameMatcher, OtherNames
 
+# The presets under which the atlas is the prior: without its records of a table's species, and with them.
+ATLAS_PRESETS = ("relatives", "atlas")
+
 
 def shipped_arrays(*names: str) -> dict[str, np.ndarray]:
     with np.load(shipped("data/atlas.npz"), allow_pickle=False) as arrays:
@@ -20,6 +23,11 @@ def shipped_arrays(*names: str) -> dict[str, np.ndarray]:
 @cache
 def shipped_about() -> dict[str, Any]:
     return json.loads(shipped_arrays("about")["about"].tobytes())
+
+
+def atlas_traits(priors: str = "atlas") -> list[str]:
+    """The traits whose prior these ``priors`` take from the atlas."""
+    return shipped_about()["traits"] if priors in ATLAS_PRESETS else []
 
 
 @cache

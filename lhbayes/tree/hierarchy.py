@@ -19,7 +19,8 @@ class Hierarchy:
     A node is its whole path: two parents can each have a child of the same name.
 
     On a ``phylogeny``, a top-level node is what one species inherits: the value at its ``tip``. The
-    phylogeny's own nodes are then numbered on from ``len(self)``.
+    phylogeny's own nodes are then numbered on from ``len(self)``. The first ``unnamed`` levels are not a
+    table's own, and no path shows them.
     """
 
     levels: tuple[str, ...]
@@ -29,6 +30,7 @@ class Hierarchy:
     leaf: Indices
     phylogeny: Phylogeny | None = None
     tip: Indices | None = None
+    unnamed: int = 0
 
     @classmethod
     def from_paths(cls, paths: pd.DataFrame) -> "Hierarchy":
@@ -55,7 +57,7 @@ class Hierarchy:
         tree = cls.from_paths(pd.concat([paths.iloc[:, 0].rename("phylogeny"), paths], axis=1))
         tip = np.array([phylogeny.tips[name] for name in tree.names[tree.level == 0]])
         tree.names[: len(tip)] = [f"({words})" for words in phylogeny.placement[tip]]
-        return replace(tree, phylogeny=phylogeny, tip=tip)
+        return replace(tree, phylogeny=phylogeny, tip=tip, unnamed=1)
 
     def __len__(self) -> int:
         return len(self.parent)
@@ -73,14 +75,15 @@ class Hierarchy:
 
     def path(self, node: int) -> list[str]:
         """The names that lead to ``node``, as a table has them."""
-        return self.names[self.lineage(node)[0 if self.phylogeny is None else 1 :]].tolist()
+        return self.names[self.lineage(node)[self.unnamed :]].tolist()
 
     def paths(self, nodes: Indices) -> pd.DataFrame:
         """A column for each level down to that of ``nodes``. That of a phylogeny says how each was placed."""
         table = pd.DataFrame([self.names[self.lineage(node)] for node in nodes])
         table.columns = list(self.levels[: table.shape[1]])
-        if self.phylogeny is not None:
-            table["phylogeny"] = table.pop("phylogeny").str[1:-1]
+        if self.phylogeny is None:
+            return table.iloc[:, self.unnamed :]
+        table["phylogeny"] = table.pop("phylogeny").str[1:-1]
         return table
 
     def ancestors(self, nodes: Indices) -> Indices:

@@ -46,6 +46,18 @@ class Records:
             further=np.pad(self.further, ((0, 1), (0, 0))),
         )
 
+    def with_own_errors(self, nodes: Indices, offsets: Indices) -> "Records":
+        """These records and one at each of ``nodes``, whose error is a further covariance of its own."""
+        count, before = len(nodes), self.further.shape[1]
+        own = np.pad(EXACT * np.eye(count), ((0, 0), (before, 0)))
+        return replace(
+            self,
+            node=np.append(self.node, nodes),
+            offset=np.append(self.offset, offsets),
+            weight=np.append(self.weight, np.full(count, EXACT)),
+            further=np.vstack([np.pad(self.further, ((0, 0), (0, count))), own]),
+        )
+
     def plan(self, known: Indices, values: Floats, latent: Indices, keep: Indices | None = None) -> Plan:
         """The plan for ``values`` in the ``known`` cells. Evaluate it with ``offsets`` for the same cells."""
         table = np.full((len(self.node), self.n_traits), np.nan)

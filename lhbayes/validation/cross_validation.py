@@ -34,6 +34,10 @@ from lhbayes.validation.result import FILES, Validation
 _STANDARD = Standard(more_draws=True, smaller_steps=True, r_hat=1.05, ess=100, kinds_of_ess=("ess_bulk",))
 # PyTensor's settings belong to the process, and a Dask worker has several threads.
 _ONE_AT_A_TIME = threading.Lock()
+_AS_RELATIVES = Note(
+    "partial-comparison",
+    'The whole atlas may hold a held-out value, so the priors "relatives" are scored in its place.',
+)
 
 
 def validate(
@@ -84,6 +88,9 @@ def validate(
     spec, folder = read_spec(
         run_file, data=with_tree({}, tree), priors=priors, sampler={"seed": seed}, validation=validation
     )
+    if spec.priors.preset == "atlas":
+        warn(_AS_RELATIVES)
+        spec = spec.model_copy(update={"priors": spec.priors.model_copy(update={"preset": "relatives"})})
     if out is not None:
         check_writable([Path(out, name) for name in FILES], overwrite=overwrite)
     inputs = load_inputs(spec, folder, table, stocks)
@@ -120,6 +127,7 @@ def _fingerprint(spec: Spec, inputs: Inputs) -> str:
     if (tree := inputs.observations.tree) is not None:
         tables.append(pd.DataFrame({"parent": tree.parent, "length": tree.length, "name": tree.names}))
     parts = [lhbayes.__version__, spec.model_dump_json(), repr(inputs.observations.traits)]
+    parts += [str(inputs.prior.values.tolist())] if inputs.prior else []
     return hashlib.sha256("".join(parts + [table.to_csv() for table in tables]).encode()).hexdigest()[:16]
 
 
@@ -132,6 +140,8 @@ def _gather(folds: Folds, done: dict[int, dict[str, Any]]) -> Validation:
     if failed := int((~refits["converged"]).sum()):
         text = f"NOT CONVERGED in {failed} of {len(done)} refits."
         problem = Note("not-converged", text, "Raise `draws` under [validation].")
+    if inputs.prior is not None:
+        description += " The prior is the atlas, without its records of the table's species."
     if quick := spec.sampler.quick:
         description += " Each refit stopped at the optimum."
     title = spec.title or inputs.observations.origin
@@ -157,6 +167,7 @@ def run_fold(folds: Folds, number: int) -> dict[str, Any]:
     """Refit without fold ``number`` and predict it. The result has JSON's types, to be kept on disk."""
     try:
         design, posterior, diagnostics = refit(folds.spec, make_design(folds.spec, *folds.without(number)))
+        predicted = folds.predict(number, design, posterior)
     except InputError as error:
         raise InputError(f"Without fold {number}: {error} Or keep it, under [validation].") from None
-    return {"review": diagnostics, "result": folds.predict(number, design, posterior)}
+    return {"review": diagnostics, "result": predicted}

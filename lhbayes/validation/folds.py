@@ -11,20 +11,23 @@ import pandas as pd
 import xarray as xr
 
 from lhbayes.inference.imputation import stock_draws
+from lhbayes.inference.life_histories import life_histories
 from lhbayes.inference.scored import BASELINE, MODEL
 from lhbayes.inference.smoother import Smoother, flat, thinned
-from lhbayes.models.design import Design, Inputs, Qualifiers, check_fitted, linked_values, modelled_traits
+from lhbayes.models.design import Design, Inputs, Qualifiers, check_fitted, known_offsets, linked_values, modelled_traits, published
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError
 from lhbayes.phrases import counted, suggest
-from lhbayes.settings.spec import Spec
+from lhbayes.settings.spec import Bounds, Spec
 from lhbayes.tables.observations import Observations
 from lhbayes.traits import TRAITS, Trait
-from lhbayes.tree.hierarchy import Floats
+from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
 from lhbayes.validation.baseline import borrow
 from lhbayes.validation.scores import labelled, score
 
 DEFAULT_FOLDS = 5
+# A study that gives one of these gives the other, and their errors are tied, so either would betray the other.
+GROWTH = ("linf", "k")
 # Draws times targets that are held at once.
 _MOST_CELLS = 3_000_000
 SCORED_TRAITS = tuple(TRAITS[name] for name in ("masps", "sigma_r", "rho_r", "steepness"))
@@ -97,6 +100,9 @@ class StudyFolds(Folds):
             raise InputError(
                 "validation: no plain value is left to score. Check `only`, `traits` and `keep`."
             )
+        if unit == "cells" and set(GROWTH) <= set(names):
+            growth = np.isin(names, GROWTH)
+            wanted |= held & growth & wanted[:, growth].any(axis=1, keepdims=True)
         self.fold = np.where(wanted if unit == "cells" else held, self._divide(unit), 0)
 
         # A unit for pooling the traits' scores, and no part of any fit. Other traits do not change it.
@@ -124,7 +130,7 @@ class StudyFolds(Folds):
         path = list(levels[: levels.index("species") + 1] if unit == "species" else levels)
         code = np.repeat(table.groupby(path).ngroup().to_numpy()[:, None], n, axis=1)
         if unit == "cells":
-            code = code * n + np.arange(n)
+            code = code * n + first_of_set([trait.name for trait in self.traits])
         units = np.unique(code[self.scored])
         dealt = self._deal(len(units), len(units) if len(units) <= most_single else DEFAULT_FOLDS)
         return pd.Series(dealt, units).reindex(code.ravel(), fill_value=0).to_numpy().reshape(code.shape)
@@ -141,23 +147,61 @@ class StudyFolds(Folds):
         node, column = targets["node"].to_numpy(), targets["column"].to_numpy()
         nodes, of_target = np.unique(node, return_inverse=True)
         indices, truth = draws_for(posterior, len(targets), 1000), targets["value"].to_numpy()[None]
-        each_draw = Smoother(design, posterior, nodes).moments(indices)
-        moments = np.array([(x[of_target, column], v[of_target, column, column]) for x, v in each_draw])
-        variances = moments[:, 1] + error_variances(spec, posterior, indices, targets)
-        means = moments[:, 0] - _shortfalls(spec, posterior, indices, targets)
+        means, variances = (x[:, of_target, column] for x in _predictions(spec, design, posterior, indices, nodes))
+        variances = variances + error_variances(spec, posterior, indices, targets)
+        means = means + offsets(design, posterior, indices, targets) - _shortfalls(spec, design, posterior, indices, targets)
         parts = {MODEL: score(truth, np.broadcast_to(means, variances.shape), variances)}
 
-        known = list_targets(spec, training, design, _scorable(training), self.scale)
+        known, tree = list_targets(spec, training, design, _scorable(training), self.scale), design.hierarchy
+        in_table = np.arange(len(tree))
+        if design.prior is not None:
+            # The baseline knows only the table's own levels, so that it is the same under any priors.
+            tree = Hierarchy.from_paths(training.table[list(training.levels)])
+            in_table[design.hierarchy.leaf] = tree.leaf
         borrowed = np.zeros((2, len(targets)))
         for j in np.unique(column):
             lenders, values = (known.loc[known["column"] == j, x].to_numpy() for x in ("node", "value"))
-            borrowed[:, column == j] = borrow(design.hierarchy, lenders, values, node[column == j])
+            if not len(values):
+                raise InputError(f"No value of {design.trait_names[j]} is left to borrow.")
+            borrowed[:, column == j] = borrow(tree, in_table[lenders], values, in_table[node[column == j]])
         parts[BASELINE] = score(truth, *borrowed[:, None])
         tables = [labelled(targets, part, method, design.traits) for method, part in parts.items()]
         return pd.concat(tables).to_dict("list")
 
     def score(self, predicted: Mapping[int, Any]) -> dict[int, pd.DataFrame]:
         return {number: pd.DataFrame(columns) for number, columns in predicted.items()}
+
+
+def first_of_set(names: list[str]) -> Indices:
+    """For each trait, the first of those that are held out with it. A growth curve's two go together."""
+    firsts = [next(i for i, x in enumerate(names) if x == name or {x, name} == set(GROWTH)) for name in names]
+    return np.array(firsts)
+
+
+def _predictions(
+    spec: Spec, design: Design, posterior: xr.Dataset, indices: Indices, nodes: Indices
+) -> tuple[Floats, Floats]:
+    """The means and variances of the table's traits: draws by nodes by traits.
+
+    Under the atlas they are not quite normal, so they are the imputed draws themselves, with no variance.
+    """
+    smoother, n = Smoother(design, posterior, nodes), design.n_studied
+    if design.prior is None:
+        moments = np.array([(x, np.einsum("gii->gi", v)) for x, v in smoother.moments(indices)])
+        return moments[:, 0], moments[:, 1]
+    rng = np.random.default_rng([spec.sampler.seed, 2])
+    linked = np.array(list(smoother.draws(indices, rng)))
+    each = [life_histories(design, node, linked[:, i], rng) for i, node in enumerate(nodes)]
+    draws = np.array([[trait.to_link(own[trait.name]) for trait in design.traits[:n]] for own in each])
+    return draws.transpose(2, 0, 1), np.zeros((1, len(nodes), n))
+
+
+def offsets(design: Design, posterior: xr.Dataset, indices: Indices, targets: pd.DataFrame) -> Floats:
+    """How far each target is expected to lie from its group, for its sex and for any bias."""
+    shift = targets["shift"].to_numpy()
+    if not design.biased:
+        return shift
+    return shift + _of_each_trait(posterior, "bias")[indices][:, targets["column"]] * targets["published"].to_numpy()
 
 
 def _group_names(observations: Observations) -> pd.Series:
@@ -196,13 +240,15 @@ def list_targets(
             "own_variance": qualifiers.variance[row, column],
             "share": qualifiers.share[row, column],
             "side": qualifiers.side[row, column],
+            "shift": known_offsets(observations)[row, column],
+            "published": published(observations)[row],
             "n": 1,
         }
     )
     if not spec.family.independent_errors:
         return targets
     rules = dict.fromkeys(("group", "row", "trait", "scale"), "first") | {"n": "sum"}
-    rules |= dict.fromkeys(("value", "own_variance", "share", "side"), "mean")
+    rules |= dict.fromkeys(("value", "own_variance", "share", "side", "shift", "published"), "mean")
     return targets.groupby(["node", "column"], as_index=False).agg(rules)
 
 
@@ -228,12 +274,32 @@ def error_variances(spec: Spec, posterior: xr.Dataset, indices: np.ndarray, targ
     return variances * (factors.cumsum(axis=1)[:, n - 1] / n)
 
 
-def _shortfalls(spec: Spec, posterior: xr.Dataset, indices: np.ndarray, targets: pd.DataFrame) -> Floats:
+def _shortfalls(
+    spec: Spec, design: Design, posterior: xr.Dataset, indices: np.ndarray, targets: pd.DataFrame
+) -> Floats:
     """A draw of how far each target of bounds lies below its values: the mean of n exponential distances."""
-    if "shortfall" not in posterior:
-        return np.zeros(1)
-    mean, n = _of_each_trait(posterior, "shortfall")[indices][:, targets["column"]], targets["n"].to_numpy()
+    column, n = targets["column"].to_numpy(), targets["n"].to_numpy()
+    mean = np.zeros((len(indices), len(targets)))
+    if "shortfall" in posterior:
+        mean = _of_each_trait(posterior, "shortfall")[indices][:, column]
+    for name, declared in design.bounds.items():
+        if (scored := targets["side"].ne(0) & targets["trait"].eq(name)).any():
+            mean[:, scored] = _shared_shortfall(design, posterior, targets[scored], declared)[indices]
     return targets["side"].to_numpy() * np.random.default_rng([spec.sampler.seed, 1]).gamma(n, mean / n)
+
+
+def _shared_shortfall(design: Design, posterior: xr.Dataset, targets: pd.DataFrame, declared: Bounds) -> Floats:
+    """Draws by targets of one trait. A species' next study falls short about as its others did.
+
+    Their mean is shrunk towards that of all the table's studies, and that towards the declared one.
+    """
+    cells, j, weight = design.censored_cells, targets["column"].iloc[0], declared.independent
+    if not (own := cells % len(design.traits) == j).any():
+        return np.full((posterior.sizes["chain"] * posterior.sizes["draw"], len(targets)), declared.shortfall)
+    distance = np.abs(flat(posterior, "censored") - design.qualifiers.limit.flat[cells])[:, own]
+    usual = (distance.sum(axis=1, keepdims=True) + weight * declared.shortfall) / (own.sum() + weight)
+    same = design.bound_sets[own, None] == design.bound_set(targets["node"].to_numpy(), j)
+    return (distance @ same + weight * usual) / (same.sum(axis=0) + weight)
 
 
 def _of_each_trait(posterior: xr.Dataset, name: str) -> Floats:

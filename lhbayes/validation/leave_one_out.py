@@ -13,13 +13,13 @@ from scipy.special import softmax
 
 from lhbayes.inference.compat import pareto_smoothed
 from lhbayes.inference.fit import Fit
-from lhbayes.inference.predictive_checks import values_given_the_rest
+from lhbayes.inference.predictive_checks import invert_seen, values_given_the_rest
 from lhbayes.inference.scored import MODEL
 from lhbayes.inference.smoother import Smoother
 from lhbayes.models.design import Design, Qualifiers, linked_values
-from lhbayes.notes import InputError, Note, warn
+from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.tree.hierarchy import Floats
-from lhbayes.validation.folds import draws_for, error_variances, list_targets
+from lhbayes.validation.folds import draws_for, error_variances, first_of_set, list_targets, offsets
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scores import labelled, score
 
@@ -51,6 +51,12 @@ def leave_one_out(fit: Fit) -> Validation:
     spec, design, posterior = fit.spec, fit.design, fit.posterior
     if spec.sampler.quick or not fit.observations.traits:
         raise InputError("Leave-one-out needs a posterior and life-history records. Use `validate` here.")
+    if fit.prior is not None and fit.prior.whole:
+        raise InputError(
+            "The prior of this fit is the whole atlas, which may hold the values that would be left out.",
+            "Fit it with {}.",
+            Setting("priors", "relatives"),
+        )
     plain = Qualifiers.of(fit.observations, fit.observations.traits).side == 0
     if not (seen := plain & ~np.isnan(linked_values(spec, fit.observations))).any():
         raise InputError("Leave-one-out scores no bound, and this fit has nothing else. Use `validate`.")
@@ -63,6 +69,7 @@ def leave_one_out(fit: Fit) -> Validation:
     means, variances, log_likelihood = np.array(list(each_draw)).transpose(1, 0, 2)
     log_weights, pareto_k = pareto_smoothed(log_likelihood.T)
     if by_cell:
+        means = means + offsets(design, posterior, indices, targets)
         variances = variances + error_variances(spec, posterior, indices, targets)
     scored = score(truth, means, variances, softmax(log_weights.T, axis=0))
     table = labelled(targets, scored, MODEL, design.traits)
@@ -93,16 +100,26 @@ def _cells(
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each draw: each cell's true value given the other cells, and the log-likelihood of its studies."""
     nodes, of_target = np.unique(targets["node"], return_inverse=True)
-    smoother = Smoother(design, posterior, nodes)
-    record, trait = np.nonzero(~np.isnan(design.values))
-    _, cell = np.unique(design.hierarchy.leaf[record] * len(design.traits) + trait, return_inverse=True)
-    values, column = design.values[record, trait], targets["column"].to_numpy()
+    smoother, column, n = Smoother(design, posterior, nodes), targets["column"].to_numpy(), design.n_studied
+    sets = first_of_set(design.trait_names[:n])
+    # Each pair is a target and a record that loses values with it.
+    known, size = ~np.isnan(design.values[:, :n]), len(targets)
+    lost = (targets["node"].to_numpy()[:, None] == design.hierarchy.leaf)[..., None] & known
+    lost &= (sets[column, None] == sets)[:, None]
+    target, record = np.nonzero(lost.any(axis=2))
+    masks = np.array([design.seen[record, :n], design.seen[record, :n] & ~lost[target, record]])
+    starts, each = np.searchsorted(target, np.arange(size)), np.arange(size)
     for index, (means, covariances) in zip(indices, smoother.moments(indices), strict=True):
-        precision = 1 / design.records.error_variances(smoother.covariances(index), design.known_cells)
-        total, own = np.bincount(cell, precision), covariances[of_target, column, column]
-        centre = np.bincount(cell, precision * values) / total
-        within = np.bincount(cell, precision * (values - centre[cell]) ** 2 - np.log(precision))
-        variance = 1 / (1 / own - total)
-        mean = variance * (means[of_target, column] / own - centre * total)
-        spread = variance + 1 / total
-        yield mean, variance, -((centre - mean) ** 2 / spread + np.log(spread * total) + within) / 2
+        mean, covariance = means[of_target, :n], covariances[of_target, :n, :n]
+        errors = design.records.errors(smoother.covariances(index), record)[:, :n, :n]
+        whole, rest = (invert_seen(errors, mask) for mask in masks)
+        miss = np.nan_to_num(smoother.values(index)[record, :n] - mean[target])
+        slope = np.einsum("rij,rj->ri", whole - rest, miss)
+        sizes = np.linalg.slogdet(np.array([whole, rest]) + np.eye(n) * ~masks[..., None])[1]
+        at_mean = np.add.reduceat(sizes[0] - sizes[1] - (slope * miss).sum(axis=1), starts)
+        # Those values' precision and slope are taken out of the node's posterior.
+        slope, kept = np.add.reduceat(slope, starts), np.eye(n) - covariance @ np.add.reduceat(whole - rest, starts)
+        without = np.linalg.solve(kept, covariance)
+        step = np.einsum("tij,tj->ti", without, slope)
+        density = (at_mean + np.linalg.slogdet(kept)[1] - (slope * step).sum(axis=1)) / 2
+        yield (mean - step)[each, column], without[each, column, column], density

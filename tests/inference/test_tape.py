@@ -93,12 +93,14 @@ def test_a_users_density_is_pymcs_and_threads_may_call_back():
 
 def test_whitening_changes_only_the_coordinates():
     rng, density = np.random.default_rng(2), Density(regression(), whiten=True, added=["slope"])
-    root, scale, position = np.cov(rng.normal(size=(4, 9))), rng.uniform(0.5, 1, 4), rng.normal(size=4)
-    whitening = Whitening(rng.normal(size=4), scale, root)
+    root, scale, position = np.cov(rng.normal(size=(3, 9))), rng.uniform(0.5, 1, 4), rng.normal(size=4)
+    order = np.array([2, 0, 3, 1])
+    whitening = Whitening(order, rng.normal(size=4), scale, root)
     value, gradient = density(whitening(position))
     density.recentre(whitening)
     assert density(position)[0] == pytest.approx(value, rel=1e-12)
-    np.testing.assert_allclose(density(position)[1], root @ (scale * gradient), rtol=1e-5)
+    scaled = scale * gradient[order]
+    np.testing.assert_allclose(density(position)[1], [*root @ scaled[:3], scaled[3]], rtol=1e-5)
 
 
 def test_a_shape_that_moves_is_refused_by_name():

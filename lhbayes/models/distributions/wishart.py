@@ -136,6 +136,16 @@ def _unpack(free: Any, degrees: Any, limits: Any) -> tuple[Any, Any]:
     return out[..., :-1].reshape((*batch, n + 1, n)), out[..., -1] + volume
 
 
+def from_bartlett(cells: Any, n: int) -> Any:
+    """(AAᵀ)⁻¹ for each row of ``cells``, which has A row by row, with its diagonal as logarithms."""
+    count, size = cells.type.shape[0], n * (n + 1) + 1
+    flat = pt.concatenate([cells, np.zeros((count, n))], axis=1).ravel()
+    flat = pt.specify_shape(flat, (count * n * (n + 3) // 2,))
+    out = FromBartlett(FORWARD, count * size, n * (5 * n + 3))([count, n], np.ones(n + 1), flat)[1]
+    out = out.reshape((count, size))[:, :-1].reshape((count, n + 1, n))
+    return out[:, :n] / out[:, n, :, None] / out[:, n:, :]
+
+
 class _Bartlett(Transform):
     name = "bartlett"
 

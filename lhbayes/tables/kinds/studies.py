@@ -18,6 +18,8 @@ from lhbayes.tables.roles import Layout, open_table
 from lhbayes.tables.sexes import select_values
 from lhbayes.tables.units import is_body_length
 from lhbayes.tables.values import note_inconsistencies, read_values
+from lhbayes.notes import Setting
+from lhbayes.taxa.fishes import atlas_traits
 from lhbayes.traits import TRAITS, LengthType, Trait
 
 
@@ -61,7 +63,7 @@ def read_records(
     candidates = traits or [trait for trait in TRAITS.values() if trait.name in values.traits]
     candidates = [trait for trait in candidates if trait.name not in values.invalid]
     if candidates or not values.invalid:
-        candidates = keep_measured(frame, candidates, findings, asked=traits is not None, alone=alone)
+        candidates = keep_measured(frame, candidates, findings, choices.lent, asked=traits is not None, alone=alone)
     columns.finish(list(dict.fromkeys(values.table["trait"])))
     findings.raise_errors()
 
@@ -82,9 +84,9 @@ def read_records(
 
 
 def keep_measured(
-    frame: pd.DataFrame, traits: Sequence[Trait], findings: Findings, *, asked: bool, alone: bool = True
+    frame: pd.DataFrame, traits: Sequence[Trait], findings: Findings, lent: Sequence[str], *, asked: bool, alone: bool = True
 ) -> list[Trait]:
-    """The traits that have data. To be fitted ``alone``, a trait needs two different values."""
+    """The traits that have data. To be fitted ``alone``, one that is not ``lent`` needs two different values."""
     kept = []
     errors = len(findings.errors)
     for trait in traits:
@@ -92,12 +94,16 @@ def keep_measured(
         seen = frame[name].dropna().unique() if name in frame else []
         if len(seen):
             kept.append(trait)
-            if alone and len(seen) == 1:
+            if alone and len(seen) == 1 and name not in lent:
+                way = ", leave the trait out, or take it from the atlas with {}" if name in atlas_traits() else ""
                 findings.error(
-                    f"{name} has the single value {quote(float(seen[0]))}, so its variance cannot "
-                    "be estimated. Add studies, or leave the trait out.",
+                    f"{name} has the single value {quote(float(seen[0]))}, so its variance cannot be estimated.",
+                    f"Add studies{way or ', or leave the trait out'}.",
+                    *([Setting("priors", "relatives")] if way else []),
                     row=frame.loc[frame[name].first_valid_index(), "row"],
                 )
+        elif asked and name in lent:
+            continue
         elif asked and alone and name != "annual_fecundity":
             findings.error(
                 f"there are no values of {name}. Add a column that holds some, or do not ask for it."

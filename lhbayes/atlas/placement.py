@@ -1,0 +1,144 @@
+"""A table's place in the atlas: its species among the taxa, and its traits among the atlas's."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from lhbayes.atlas.file import AtlasFile
+from lhbayes.atlas.prior import AtlasPrior, lend
+from lhbayes.notes import InputError, Note, Setting
+from lhbayes.phrases import listing
+from lhbayes.tables.findings import Findings
+from lhbayes.tables.observations import Observations, body_lengths
+from lhbayes.taxa.checklist import RANKS, fold
+from lhbayes.taxa.names import has_suggestions
+from lhbayes.traits import CONVERTIBLE, FURTHER_TRAITS, LENGTH_TRAITS, LengthType
+
+# What the atlas derives in each draw. Records of these do not reach the traits that they follow from.
+_DERIVED = {"survival": "m", "steepness": "masps", "sigma_r": "tau_r", "winf": "linf", "m_over_k": "m"}
+# The public tables whose records the atlas holds.
+_HELD = ("tuna", "scombrids", "fishlife", "fishlife3", "fishbase")
+_PAPER = Setting("priors", "paper")
+
+
+def hang(records: Observations, atlas: AtlasFile, *, whole: bool) -> tuple[Observations, AtlasPrior]:
+    """The records with notes on how they were placed, and their prior from the atlas."""
+    levels, table, findings = records.levels, records.table, Findings(records.origin)
+    if "species" not in levels or not set(levels[: levels.index("species")]) <= set(RANKS):
+        raise InputError(
+            f'Under the atlas, one level must be "species", and those above it among {listing(RANKS[:-1])}.',
+            "Name such levels, or use {}.",
+            _PAPER,
+        )
+    _check_traits(records, atlas, findings)
+    lineages = _lineages(table.drop_duplicates("species"), atlas, findings)
+    findings.raise_errors()
+
+    homes = [lineages[name] for name in table["species"]]
+    paths = pd.DataFrame(
+        [
+            [atlas.names[node] if node >= 0 else _unlisted(rank, name) for rank, node in zip(RANKS, at, strict=True)]
+            for name, at in zip(table["species"], homes, strict=True)
+        ],
+        columns=list(RANKS),
+    ).assign(species=table["species"])
+    below = list(levels[levels.index("species") + 1 :])
+    if not below:
+        # Nothing says that two studies are of one stock.
+        paths["stock"] = [f"row {row}" for row in range(len(table))]
+    paths[below] = table[below]
+    for row, (at, names) in enumerate(zip(homes, paths.iloc[:, len(RANKS) :].to_numpy(), strict=True)):
+        stock = atlas.stocks_of(at[-1]).get(fold(names[0]), -1) if len(below) == 1 and at[-1] >= 0 else -1
+        homes[row] = [*at, stock, *[-1] * (len(names) - 1)]
+
+    if whole and records.credit and records.origin.split()[0].split("-")[0] in _HELD:
+        findings.note(
+            "counted-twice",
+            "the atlas holds these studies already, so each counts twice and the intervals are too narrow.",
+            "Use {}.",
+            Setting("priors", "relatives"),
+        )
+    prior = lend(atlas, paths, homes, whole=whole, sex=records.sex, length=_length(records, findings))
+    return replace(records, notes=(*records.notes, *findings.notes)), prior
+
+
+def _unlisted(rank: str, species: str) -> str:
+    genus = species.split()[0].capitalize()
+    return genus if rank == "genus" else f"({rank} of {genus})"
+
+
+def _check_traits(records: Observations, atlas: AtlasFile, findings: Findings) -> None:
+    theirs = {trait.name: trait for trait in atlas.traits}
+    of_series = list(theirs)[len(theirs) - atlas.n_stock_traits :]
+    auxiliary = [*FURTHER_TRAITS, *(atlas.auxiliary.traits if atlas.auxiliary else ())]
+    for trait in records.traits:
+        if trait.name in of_series:
+            findings.error(f"the atlas takes {trait.name} from stock-recruit series. Leave out the column.")
+        elif trait.name in auxiliary:
+            findings.error(f"the atlas gives {trait.name} itself. Leave out the column, or rename it.")
+        elif (usual := theirs.get(trait.name)) and (trait.unit, trait.link) != (usual.unit, usual.link):
+            findings.error(
+                f"the atlas has {trait.name} in {usual.unit} on the {usual.link} scale. Leave out its "
+                "declaration: a unit in the header is converted."
+            )
+        elif trait.name in _DERIVED:
+            findings.note(
+                "separate-trait",
+                f"{trait.name} is modelled beside the atlas's traits, so within a draw it need not agree with "
+                f"{_DERIVED[trait.name]}.",
+                "Leave out the column, to have it derived.",
+            )
+
+
+def _lineages(species: pd.DataFrame, atlas: AtlasFile, findings: Findings) -> dict[str, list[int]]:
+    """Each species' node at every rank, or -1 from where the atlas no longer knows it."""
+    lineages, read, placed = {}, [], []
+    for row in species.to_dict("records"):
+        name, doubt = row["species"], None
+        for rank, asked in [("species", name), *((x, row[x]) for x in ("genus", "family") if x in row)]:
+            try:
+                match = atlas.matcher.match(asked)
+            except InputError as refusal:
+                doubt = doubt or refusal
+                continue
+            if rank == "species" or match.rank == rank:
+                break
+        else:
+            remedy = "" if "family" in row else " To place it by its family, make that a level."
+            findings.error(f"{doubt}{remedy}", row=row["row"], column="species")
+            continue
+        lineage = atlas.lineage(match.node)[::-1]
+        lineages[name] = lineage + [-1] * (len(RANKS) - len(lineage))
+        if match.rank != "species":
+            hint = f" ({doubt})" if doubt and has_suggestions(doubt) else ""
+            placed.append(f"{name} in {match.taxon}{hint}")
+        elif fold(match.taxon) != fold(name):
+            read.append(f"{name} is {match.taxon}")
+    if read:
+        findings.note("name-read", f"in the atlas, {listing(read)}.")
+    if placed:
+        text = f"the atlas does not know these species, and places {listing(placed)}."
+        findings.note("unplaced-species", text, "Check their names.")
+    return lineages
+
+
+def _length(records: Observations, findings: Findings) -> LengthType:
+    """The one kind of length of the traits that the table shares with the atlas."""
+    own = {name: kind for name, kind in body_lengths(records).items() if name in LENGTH_TRAITS}
+    kinds = set(own.values()) - {""}
+    if len(kinds) > 1 or not kinds <= {*CONVERTIBLE, LengthType.USUAL}:
+        text = f"{records.origin}: the atlas needs one kind of length among TL, FL, SL and WD, and this table"
+        raise InputError(f"{text} has {listing(sorted(kinds))}.", "Convert them, or use {}.", _PAPER)
+    kind = LengthType(kinds.pop() if kinds else LengthType.USUAL)
+    if unstated := [name for name in own if not own[name]]:
+        taken = LengthType.TL if kind is LengthType.USUAL else kind
+        findings.notes.append(
+            Note(
+                "unstated-length",
+                f"{records.origin}: the kind of length of {listing(unstated)} is not stated. It was taken as "
+                f"{taken.words}.",
+                "If it is another, state that in the header, as in {}.",
+                Setting("columns", {"Linf": "linf (FL)"}),
+            )
+        )
+    return kind
