@@ -74,7 +74,9 @@ def auxiliary_map(
         log_b, mean = known["weight_b"][0], np.append(centre, [each for each, _ in known.values()])
         b, beyond = np.exp(log_b), (rows["linf"] - rows["lmax"]) @ mean
         by_log_b = b * (beyond - np.log(REFERENCE_SHARE))
-        rows["winf"] = rows["condition"] + (3 - b) * rows["lmax"] + b * rows["linf"] + by_log_b * rows["weight_b"]
+        rows["winf"] = (
+            rows["condition"] + (3 - b) * rows["lmax"] + b * rows["linf"] + by_log_b * rows["weight_b"]
+        )
         shifts["winf"] = (3 - b) * np.log(REFERENCE_SHARE) - np.log(100) - by_log_b * log_b
         kept.insert(names.index("masps") if "masps" in names else len(names), "winf")
     return kept, np.array([rows[name] for name in kept]), np.array([shifts.get(name, 0.0) for name in kept])

@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,8 @@ class AtlasFile:
         self.traits = tuple(TRAITS[name] for name in self.about["traits"])
         self.levels, self.n_stock_traits = tuple(self.about["levels"]), self.about["n_stock_traits"]
         taxa, stocks = arrays["names"].tobytes().decode().split("\n"), self.about.get("stocks", [])
-        self.n_taxa, self.names = len(taxa), [*taxa, *(name for _, name in stocks)]
+        self.names: Sequence[str] = [*taxa, *(name for _, name in stocks)]
+        self.n_taxa = len(taxa)
         self.parent = np.append(arrays["parent"], [species for species, _ in stocks]).astype(np.int64)
         self.level = np.append(arrays["level"], [len(self.levels) - 1] * len(stocks)).astype(np.int64)
         self.counts, self.covariance = arrays["counts"].T, arrays["covariance"].astype(float)
@@ -82,7 +84,7 @@ class AtlasFile:
     def stocks_of(self, species: int) -> dict[str, int]:
         """The node of each named stock of a species, by its folded name."""
         nodes = self.n_taxa + np.flatnonzero(self.parent[self.n_taxa :] == species)
-        return {fold(self.names[node]): int(node) for node in nodes}
+        return {fold(self.names[node]): node for node in nodes.tolist()}
 
     def ratios(self, node: int, name: str) -> LengthRatios:
         """Between the kinds of length of a fish of this ``name``, at or below the node."""

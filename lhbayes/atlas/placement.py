@@ -37,7 +37,10 @@ def hang(records: Observations, atlas: AtlasFile, *, whole: bool) -> tuple[Obser
     homes = [lineages[name] for name in table["species"]]
     paths = pd.DataFrame(
         [
-            [atlas.names[node] if node >= 0 else _unlisted(rank, name) for rank, node in zip(RANKS, at, strict=True)]
+            [
+                atlas.names[node] if node >= 0 else _unlisted(rank, name)
+                for rank, node in zip(RANKS, at, strict=True)
+            ]
             for name, at in zip(table["species"], homes, strict=True)
         ],
         columns=list(RANKS),
@@ -84,8 +87,8 @@ def _check_traits(records: Observations, atlas: AtlasFile, findings: Findings) -
         elif trait.name in _DERIVED:
             findings.note(
                 "separate-trait",
-                f"{trait.name} is modelled beside the atlas's traits, so within a draw it need not agree with "
-                f"{_DERIVED[trait.name]}.",
+                f"{trait.name} is modelled beside the atlas's traits, so within a draw it need not agree "
+                f"with {_DERIVED[trait.name]}.",
                 "Leave out the column, to have it derived.",
             )
 

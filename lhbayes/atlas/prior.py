@@ -72,7 +72,13 @@ class AtlasPrior:
 
 
 def lend(
-    atlas: AtlasFile, paths: pd.DataFrame, homes: Sequence[Sequence[int]], *, whole: bool, sex: Sex, length: str
+    atlas: AtlasFile,
+    paths: pd.DataFrame,
+    homes: Sequence[Sequence[int]],
+    *,
+    whole: bool,
+    sex: Sex,
+    length: str,
 ) -> AtlasPrior:
     """The prior of the tree of ``paths``. ``homes`` has each row's node in the atlas at each level, or -1.
 
@@ -85,7 +91,7 @@ def lend(
     home[tree.ancestors(tree.leaf)] = homes
     # A node that the atlas lacks has the shape, sexes and way of spawning of the nearest that it has.
     nearest = home.copy()
-    for node in np.flatnonzero(home < 0):
+    for node in np.flatnonzero(home < 0).tolist():
         nearest[node] = nearest[tree.parent[node]]
 
     steps = atlas.covariance.mean(axis=0)
@@ -93,7 +99,9 @@ def lend(
     children: dict[int, set[int]] = {int(each): set() for each in home[home >= 0]}
     for each in list(children):
         children.setdefault(int(atlas.parent[each]), set()).add(each)
-    rest = {each: atlas.counts[each] - atlas.counts[list(below)].sum(axis=0) for each, below in children.items()}
+    rest = {
+        each: atlas.counts[each] - atlas.counts[list(below)].sum(axis=0) for each, below in children.items()
+    }
     lent = (home >= 0) & (whole | (tree.level < species))
     nodes = np.array([node for node in np.flatnonzero(lent) if rest[home[node]].any()], dtype=np.int64)
     records = [_pseudo_record(atlas, steps, home[node], children[home[node]]) for node in nodes]
@@ -116,7 +124,9 @@ def lend(
         errors=np.reshape([error for _, error in records], (-1, n, n)),
         bounds=atlas.about["settings"]["errors"].get("bounds", {}),
         auxiliary=_auxiliary(atlas, tree, nearest, length),
-        spawns_once=np.array([any(atlas.names[x] in semelparous for x in atlas.lineage(at)) for at in nearest]),
+        spawns_once=np.array(
+            [any(atlas.names[x] in semelparous for x in atlas.lineage(at)) for at in nearest]
+        ),
         series=series[:-1],
         length=length,
         whole=whole,
@@ -148,7 +158,9 @@ def _pseudo_record(atlas: AtlasFile, steps: Floats, node: int, without: set[int]
     sizes, vectors = np.linalg.eigh(factor.T @ precision @ factor)
     sizes, axes = np.maximum(sizes, _LEAST_PRECISION), factor @ vectors
     furthest = _FURTHEST * np.sqrt(1 + 1 / sizes)
-    return atlas.moments(node)[0] + axes @ np.clip(slope @ axes / sizes, -furthest, furthest), axes / sizes @ axes.T
+    return atlas.moments(node)[0] + axes @ np.clip(
+        slope @ axes / sizes, -furthest, furthest
+    ), axes / sizes @ axes.T
 
 
 def _covariances(atlas: AtlasFile, steps: Floats, n_below: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The offset of a record of one sex from the fish that a model describes, by the atlas's ratios of the sexes."""
+"""The offset of one sex's records from the fish that a model describes, by the atlas's ratios."""
 
 from dataclasses import replace
 
@@ -38,7 +38,7 @@ def with_sex_offsets(records: Observations) -> Observations:
         return records
     note = Note(
         "sex-converted",
-        f"The fit is of {records.sex.plural}. Growth and maturity in the {(steps != 0).sum():,} other records "
-        "are offset by the atlas's ratios of the sexes.",
+        f"The fit is of {records.sex.plural}. Growth and maturity in the {(steps != 0).sum():,} other "
+        "records are offset by the atlas's ratios of the sexes.",
     )
     return replace(records, table=table.assign(**offsets), notes=(*records.notes, note))

@@ -57,8 +57,8 @@ def load_compilation() -> Observations:
         f"{ORIGIN}: each study gives only its oldest age of a species or named stock, and an old age counts "
         "once. That leaves out "
         f"{younger:,} of FishBase's ages and {also_younger:,} of the scombrids'.",
-        f"{ORIGIN}: {len(lone)} ages left out as over {_LONE_RATIO:g} times those of {_MANY_STUDIES - 1} or more "
-        "other studies.",
+        f"{ORIGIN}: {len(lone)} ages left out as over {_LONE_RATIO:g} times those of "
+        f"{_MANY_STUDIES - 1} or more other studies.",
     )
     return replace(
         records,

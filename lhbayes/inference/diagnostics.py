@@ -118,7 +118,10 @@ def monitored_draws(posterior: xr.Dataset) -> xr.DataArray:
         if name in ("root", "effect", "path", "covariance", *added):
             keep &= (values != values[0, 0]).any(axis=(0, 1))
         if name == "covariance":
-            keep &= np.broadcast_to(np.tri(variable.shape[-1], dtype=bool), variable.shape[2:]).ravel()
+            # Those of traits that only the atlas has follow from the others.
+            cells = np.tri(variable.shape[-1], dtype=bool)
+            cells[posterior.attrs.get("n_sampled_traits", len(cells)) :] = False
+            keep &= np.broadcast_to(cells, variable.shape[2:]).ravel()
         places = product(*(variable[dim].to_numpy().astype(str) for dim in variable.dims[2:]))
         labels += [f"{name}[{', '.join(place)}]" if place else name for place in compress(places, keep)]
         columns.append(values[..., keep])
@@ -141,7 +144,7 @@ def diagnose(data: xr.DataTree, design: Design, extension: Extension | None) -> 
     if extension is not None:
         findings.append(_extension(extension))
     outliers, inputs = pd.concat(outlying, ignore_index=True), design.inputs
-    notes = tuple(note for each in inputs[:2] if each for note in each.notes)
+    notes = tuple(note for each in (inputs.observations, inputs.stocks) if each for note in each.notes)
     return Diagnosis(tuple(findings), quantities, outliers, quick, inputs.simulated, notes)
 
 

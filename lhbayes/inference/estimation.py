@@ -46,7 +46,7 @@ def compile_model(
         if model is None:
             design = weigh(spec, design)
             model = build(spec, design)
-        density = Density(model, whiten=spec.family.whiten, prior=not spec.sampler.quick, added=spec.added)
+        density = Density(model, whiten=spec.whiten, prior=not spec.sampler.quick, added=spec.added)
     return design, density
 
 
@@ -103,7 +103,8 @@ def impute(spec: Spec, design: Design, stages: Stages, posterior: xr.Dataset, nu
     """The draws of round ``number``, with their imputed values."""
     with stages("impute", "Imputing the traits."):
         rng = np.random.default_rng([spec.sampler.seed, 1, number])
-        return posterior.assign(imputed=draw_imputations(design, posterior, rng))
+        posterior = posterior.assign(imputed=draw_imputations(design, posterior, rng))
+        return posterior.assign_attrs(n_sampled_traits=design.n_studied) if design.prior else posterior
 
 
 def _summarise(spec: Spec, design: Design, data: xr.DataTree, stages: Stages) -> None:
@@ -126,7 +127,7 @@ def weigh(spec: Spec, design: Design) -> Design:
     if degrees is None:
         return design
     for _ in range(_ROBUST_ROUNDS):
-        density = Density(build(spec, design), whiten=spec.family.whiten)
+        density = Density(build(spec, design), whiten=spec.whiten)
         position = posterior_mode(density, position).position
         mode = density.expand(position[None, None])
         design = replace(design, weight=robust_weights(design, mode, prior_weight, degrees))

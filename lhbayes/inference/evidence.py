@@ -81,7 +81,9 @@ class StudyEvidence(Evidence):
 
     def from_prior(self, drawn: Mapping[str, Floats]) -> Floats:
         design, trait = self._design, self._trait
-        return design.shift[self._record, trait] + design.centre[trait] + design.scale[trait] * drawn["records"]
+        return (
+            design.shift[self._record, trait] + design.centre[trait] + design.scale[trait] * drawn["records"]
+        )
 
     def check(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         design = self._design

@@ -106,7 +106,7 @@ def normal_quantiles(design: Design, mean: Floats, covariance: Floats, interval:
 def _drawn_quantiles(
     design: Design, mean: Floats, covariance: Floats, interval: float
 ) -> tuple[list[str], Floats]:
-    """Under the atlas the traits are not quite normal, so each reported node's are drawn, the same each time."""
+    """Under the atlas the traits are not quite normal, so they are drawn, with a fixed seed."""
     rng, quantiles = np.random.default_rng(0), []
     for node, centre, spread in zip(design.reported, mean, covariance, strict=True):
         linked = rng.multivariate_normal(centre, spread, _DRAWS_OF_NODE, method="eigh", check_valid="ignore")

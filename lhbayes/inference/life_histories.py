@@ -35,7 +35,9 @@ def life_histories(design: Design, node: int, linked: Floats, rng: np.random.Gen
     def complete(own: Floats) -> Draws:
         further = rng.normal(means, np.sqrt(variances), (len(own), len(means)))
         moved = fish.on_growth_curve(np.hstack([own, further]) @ matrix.T + shift)
-        return fish.complete({x.name: x.from_link(each) for x, each in zip(traits, moved.T, strict=True)}, rng)
+        return fish.complete(
+            {x.name: x.from_link(each) for x, each in zip(traits, moved.T, strict=True)}, rng
+        )
 
     def fresh(size: int) -> Draws:
         return complete(rng.multivariate_normal(centre, covariance, size, method="eigh"))

@@ -122,7 +122,7 @@ def _climb(density: LogDensity, origin: Floats, basis: Floats) -> Floats:
     return origin + basis @ found.x
 
 
-def _curvature(density: LogDensity, position: Floats, gradient: Floats, i: int, step: float = 1e-6) -> Floats:
+def _curvature(density: LogDensity, position: Floats, gradient: Floats, i: Any, step: float = 1e-6) -> Floats:
     """Column ``i`` of minus the Hessian."""
     return (gradient - density(position + step * (np.arange(len(position)) == i))[1]) / step
 

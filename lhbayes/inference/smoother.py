@@ -33,7 +33,9 @@ def _latent_values(design: Design, posterior: xr.Dataset) -> Floats:
             values = values - flat(posterior, "effect")[..., j] @ design.unexplained_predictors(own.node)
         draws[own.name] = values
     fixed = design.prior.values.ravel() if design.prior else np.zeros(0)
-    return np.hstack([np.broadcast_to(fixed, (size, len(fixed))), *(each.reshape(size, -1) for each in draws.values())])
+    return np.hstack(
+        [np.broadcast_to(fixed, (size, len(fixed))), *(each.reshape(size, -1) for each in draws.values())]
+    )
 
 
 def central_draw(design: Design, posterior: xr.Dataset) -> xr.Dataset:

@@ -42,7 +42,13 @@ _OF_PRIOR = {
 }
 
 
-def encode(data: xr.DataTree, spec: Spec, observations: Observations, stocks: StockSeries | None, prior: AtlasPrior | None = None) -> bytes:
+def encode(
+    data: xr.DataTree,
+    spec: Spec,
+    observations: Observations,
+    stocks: StockSeries | None,
+    prior: AtlasPrior | None = None,
+) -> bytes:
     """Built in memory, because the HDF5 library cannot recover from a full disk."""
     tree = data.copy()
     tree.attrs = data.attrs | {
@@ -133,8 +139,10 @@ def _pack_prior(prior: AtlasPrior) -> xr.Dataset:
 def _unpack_prior(tree: xr.DataTree) -> AtlasPrior:
     about = _with_tuples(json.loads(tree["atlas_prior"].attrs["about"]))
     fields = about | {str(name): each.to_numpy() for name, each in tree["atlas_prior"].data_vars.items()}
-    own = {name: value for name, value in fields.items() if not name.startswith("companion")}
-    return AtlasPrior(**own, paths=_unpack(tree["atlas_paths"])[0], auxiliary=AuxiliaryTraits.read(about, fields))
+    own: dict[str, Any] = {name: value for name, value in fields.items() if not name.startswith("companion")}
+    return AtlasPrior(
+        **own, paths=_unpack(tree["atlas_paths"])[0], auxiliary=AuxiliaryTraits.read(about, fields)
+    )
 
 
 def _checksums(tree: xr.DataTree) -> dict[str, int]:

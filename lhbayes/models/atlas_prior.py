@@ -27,7 +27,7 @@ from lhbayes.tree.hierarchy import Floats, Indices
 
 # The atlas's covariances weigh as much as this many groups. benchmarks/small_tables.py has the choice.
 DEGREES = 10.0
-# The prior SD of each coefficient of a further trait on the atlas's, both standardised.
+# The prior SD of each coefficient of a further trait on one of the atlas's, both in their SDs in the table.
 SLOPE_SD = 0.5
 
 Builder = Callable[[Design, Any, Paths, Scores], Process]
@@ -40,7 +40,15 @@ def build(spec: Spec, design: Design, family: Builder, scores: Scores) -> Proces
     root, usual = np.zeros(n), np.zeros((len(prior.covariances), n, n))
     root[lent] = (prior.root - design.centre[lent]) / design.scale[lent]
     usual[:, lent[:, None], lent] = prior.covariances / np.outer(design.scale[lent], design.scale[lent])
-    shared, first = np.sort(lent[lent < design.n_studied]), design.hierarchy.levels.index("species")
+    bounded = []
+    for name, declared in prior.bounds.items():
+        if (j := design.trait_names.index(name)) in design.only_bounded:
+            bounded.append(j)
+        else:
+            # Read as plain values, such records scatter by their shortfalls too.
+            usual[-1, j, j] += (declared["shortfall"] / design.scale[j]) ** 2
+    shared = np.array(sorted(lent[lent < design.n_studied], key=lambda j: (j in bounded, j)), dtype=np.int64)
+    first = design.hierarchy.levels.index("species")
 
     process = Process(pm.Data("atlas_root", root), pm.Data("atlas_covariances", usual))
     if design.terms:
@@ -48,7 +56,10 @@ def build(spec: Spec, design: Design, family: Builder, scores: Scores) -> Proces
     if len(shared):
         factors, weight = _factors(usual[first:], shared), spec.priors.atlas_degrees or DEGREES
         matrices = _inverse_wishart(len(factors), len(shared), weight)
-        change = matrices - np.eye(len(shared))
+        # Bounds cannot show the error of a study, so that stays as the atlas declares it.
+        free = np.ones((len(factors), len(shared)))
+        free[-1] = ~np.isin(shared, bounded)
+        change = (matrices - np.eye(len(shared))) * (free[:, :, None] * free[:, None])
         process.covariances = process.covariances[first:].inc(factors @ change @ factors.mT)
         # How far each variance has moved from the atlas's, in SDs of the prior of its logarithm.
         at, levels = np.arange(first, len(usual))[:, None], [*design.hierarchy.levels[first:], "record"]
@@ -82,6 +93,21 @@ def _inverse_wishart(count: int, n: int, weight: float) -> Any:
     return weight * from_bartlett(pt.specify_shape(cells, (count, len(rows))), n)
 
 
+def _spread(design: Design, shared: Indices) -> Floats:
+    """The standardised SD of each trait in the table. It is at least what one species' stocks would show."""
+    prior, values = (
+        cast(AtlasPrior, design.prior),
+        np.where(design.qualifiers.side, design.qualifiers.limit, design.values),
+    )
+    least = np.diag(prior.covariances[-2:].sum(axis=0))[
+        [prior.traits.index(design.trait_names[j]) for j in shared]
+    ]
+    seen = [column[~np.isnan(column)] for column in values.T[shared]]
+    return (
+        np.sqrt(np.maximum([each.var() if len(each) else 0 for each in seen], least)) / design.scale[shared]
+    )
+
+
 def _with_further_traits(
     spec: Spec,
     design: Design,
@@ -106,7 +132,10 @@ def _with_further_traits(
 
     score = pm.Normal("slope_score", shape=(len(further), len(shared)))
     scores[tuple(f"slope of {names[i]} on {names[j]}" for i in further for j in shared)] = score.ravel()
-    total = np.eye(len(names)) + place.T @ (SLOPE_SD * score) @ np.eye(len(names))[shared]
+    total = (
+        np.eye(len(names))
+        + place.T @ (SLOPE_SD / _spread(design, shared) * score) @ np.eye(len(names))[shared]
+    )
     # A study's error in one trait does not pass to another.
     covariances = pt.concatenate([total @ covariances[:-1] @ total.T, covariances[-1:]])
     return Process(total @ root, covariances, effects @ total.T if design.terms else None)

@@ -34,7 +34,9 @@ def build(spec: Spec, design: Design) -> pm.Model:
         else:
             process = atlas_prior.build(spec, design, family, scores)
         if design.terms:
-            process.offsets = (pm.Data("predictors", design.predictors)[:, :, None] * process.effects).sum(axis=1)
+            process.offsets = (pm.Data("predictors", design.predictors)[:, :, None] * process.effects).sum(
+                axis=1
+            )
         covariance = process.covariances * scale * scale[:, None]
         process.covariances = with_precisions(design, process.covariances, scores)
         process.ou_rate = _ornstein_uhlenbeck_rate(design, priors, scores)

@@ -1,6 +1,6 @@
 """A model's data, and their layout as a tree problem: hierarchy, link-scale values, weights and offsets."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lhbayes.atlas.prior import AtlasPrior
-from lhbayes.atlas.sexes import offset_column
+from lhbayes.models.qualifiers import Qualifiers, known_offsets, published
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, any_simulated
 from lhbayes.phrases import listing, suggest
@@ -18,15 +18,13 @@ from lhbayes.settings.families import Family
 from lhbayes.settings.priors import TaxonomicPriors
 from lhbayes.settings.spec import Bounds, OwnTrait, Spec
 from lhbayes.tables.observations import Observations, StockSeries
-from lhbayes.traits import TRAITS, Trait, link_variance
+from lhbayes.traits import TRAITS, Trait
 from lhbayes.tree.hierarchy import Floats, Hierarchy, Indices
 from lhbayes.tree.plan import Plan
 from lhbayes.tree.records import EXACT, Records
 
 T = TypeVar("T")
 
-# The column that tells published records from those that a user added to them.
-PUBLISHED = "is published"
 # The most groups on a phylogeny, or under the atlas, whose every draw is kept.
 MOST_DRAWN = 500
 # The variance of an exact record's error, in SDs of the trait. With none, its group's precision is infinite.
@@ -43,73 +41,6 @@ _RESULT_COLUMNS = (
     "trait", "unit", "n_obs", "median", "lower", "upper", "status", "method", "converged", "simulated",
     "value", "score", "record", "caution",
 )  # fmt: skip
-
-
-@dataclass(frozen=True, eq=False)
-class Qualifiers:
-    """What a table says of its values besides their size: how precise each is, and whether it is a bound.
-
-    Each array is records by traits, on the link scales, with 0 where the table says nothing. A value's error
-    is that among studies, plus its own ``variance``, plus its ``share`` (1 / n) of its trait's sampling
-    variance, which is estimated. Where ``side`` is +1 or -1, the study's result is only known to lie above or
-    below ``limit``.
-    """
-
-    variance: Floats
-    share: Floats
-    side: Floats
-    limit: Floats
-
-    @classmethod
-    def of(cls, observations: Observations, traits: Sequence[Trait]) -> "Qualifiers":
-        table, given = observations.table, observations.evidence_names
-        variance, share, side, limit = np.zeros((4, len(table), len(traits)))
-        for j, trait in enumerate(traits):
-            values = table[trait.name].to_numpy(dtype=float)
-            se, n, sign = (
-                np.where(np.isnan(values), np.nan, table[name].astype(float) if name in given else np.nan)
-                for name in (f"{trait.name}_se", f"{trait.name}_n", f"{trait.name}_bound")
-            )
-            variance[:, j] = np.nan_to_num(link_variance(trait, values, se))
-            share[:, j] = np.nan_to_num(np.where(np.isnan(se), 1 / n, 0))
-            side[:, j] = np.nan_to_num(sign)
-            limit[side[:, j] != 0, j] = trait.to_link(values[side[:, j] != 0])
-        return cls(variance, share, side, limit)
-
-    def laid_out(self, change: Callable[[Floats], Floats]) -> "Qualifiers":
-        return Qualifiers(*map(change, (self.variance, self.share, self.side, self.limit)))
-
-    @cached_property
-    def with_variance(self) -> Indices:
-        """The traits of which some value has a variance of its own."""
-        return np.flatnonzero(self.variance.any(axis=0))
-
-    @cached_property
-    def with_share(self) -> Indices:
-        """The traits that have a sampling variance."""
-        return np.flatnonzero(self.share.any(axis=0))
-
-    @property
-    def coefficients(self) -> Floats:
-        """For each record, how much it has of each matrix that ``extend`` adds."""
-        return np.hstack([self.variance[:, self.with_variance], self.share[:, self.with_share]])
-
-    def only_bounded(self, given: NDArray[np.bool_]) -> Indices:
-        """The traits that have bounds, and fewer than two plain values among those that are ``given``."""
-        return np.flatnonzero(self.side.any(axis=0) & ((given & (self.side == 0)).sum(axis=0) < 2))
-
-    def extend(self, covariances: Any, unit: Any, sampling: Any, library: Any = np) -> Any:
-        """``covariances``, and then a matrix with one diagonal cell for each column of ``coefficients``.
-
-        ``unit`` is a link-scale variance of 1 for each trait, in the units of ``covariances``. ``sampling``
-        has the sampling variances of the traits ``with_share``. ``library`` is NumPy or its like.
-        """
-        traits = np.append(self.with_variance, self.with_share)
-        if not len(traits):
-            return covariances
-        axes = np.eye(self.variance.shape[1])[traits]
-        sizes = library.concatenate([unit[self.with_variance], sampling])
-        return library.concatenate([covariances, sizes[:, None, None] * (axes[:, :, None] * axes[:, None])])
 
 
 class Inputs(NamedTuple):
@@ -323,8 +254,10 @@ class Design:
         if self.prior:
             # Covariates act on the table's own species, so only their pseudo-records see them.
             own = self.hierarchy.level[self.prior.nodes] >= tree.levels.index("species")
-            offsets = [self._offset_below(node) if at else -1 for node, at in zip(self.prior.nodes, own, strict=True)]
-            records = records.with_own_errors(self.prior.nodes, np.array(offsets, dtype=np.int64))
+            offsets = [
+                self._offset_below(node) if at else -1 for node, at in zip(self.prior.nodes, own, strict=True)
+            ]
+            records = records.with_fixed(self.prior.nodes, np.array(offsets, dtype=np.int64))
         for each in self.own:
             records = records.with_exact(each.node, self._offset_below(each.node), 1 if self.exact else EXACT)
         return records
@@ -368,7 +301,9 @@ def make_design(
     paths = table[list(observations.levels)].iloc[row] if prior is None else prior.paths
     weight = np.ones(len(row))
     if spec.errors.weight == "study":
-        weight = _study_weights(table[list(observations.levels)].iloc[row], table["source"].to_numpy()[row], values)
+        weight = _study_weights(
+            table[list(observations.levels)].iloc[row], table["source"].to_numpy()[row], values
+        )
     values = np.where(qualifiers.side, np.nan, values)
     terms, predictors, offset = _predictors(observations, centred=prior is not None)
     if biased := spec.errors.biased or ():
@@ -396,11 +331,12 @@ def make_design(
     hierarchy = Hierarchy.from_paths(paths) if tree is None else Hierarchy.on_phylogeny(paths, tree)
     if prior is not None:
         hierarchy = replace(hierarchy, unnamed=hierarchy.levels.index(observations.levels[0]))
+    declared = {name: Bounds(**each) for name, each in prior.bounds.items()} if prior else {}
     design = Design(
         spec.family, Inputs(observations, stocks, prior), hierarchy, traits, values, row, weight, offset,
         predictors, terms, centre, scale, qualifiers, shift, own,
         evolution=None if tree is None else spec.priors.evolution or "lambda", biased=biased,
-        bounds={name: Bounds(**x) for name, x in (prior.bounds if prior else {}).items()} | (spec.errors.bounds or {}),
+        bounds=declared | (spec.errors.bounds or {}),
     )  # fmt: skip
     for name in spec.errors.bounds or {}:
         if name not in [design.trait_names[j] for j in design.only_bounded]:
@@ -442,17 +378,6 @@ def linked_values(spec: Spec, observations: Observations) -> Floats:
     table, traits = observations.table, modelled_traits(spec, observations)
     columns = np.array([trait.to_link(table[trait.name]) for trait in traits])
     return columns.reshape(len(traits), len(table)).T
-
-
-def published(observations: Observations) -> NDArray[np.bool_]:
-    """Whether each row can be biased. Those that a user added to a public table are not."""
-    return observations.table.reindex(columns=[PUBLISHED], fill_value=1)[PUBLISHED].eq(1).to_numpy()
-
-
-def known_offsets(observations: Observations) -> Floats:
-    """Rows by traits: how far each value is known to lie from its group's, as that of one sex does."""
-    columns = [offset_column(name) for name in observations.trait_names]
-    return observations.table.reindex(columns=columns).fillna(0).to_numpy(dtype=float)
 
 
 def modelled_traits(spec: Spec, observations: Observations) -> tuple[Trait, ...]:

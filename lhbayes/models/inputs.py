@@ -15,7 +15,8 @@ from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read_table
 from lhbayes.datasets.registry import CATALOGUE
-from lhbayes.models.design import PUBLISHED, Inputs
+from lhbayes.models.design import Inputs
+from lhbayes.models.qualifiers import PUBLISHED
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.phrases import listing, suggest

@@ -72,7 +72,9 @@ def _censor(design: Design, records: Any, scores: Scores) -> None:
     limit = (qualifiers.limit.flat[cells] - centre) / scale
     values = add_latent(records, "beyond_limit", design.records, cells, (limit, side))
     # At a joint mode these would sit where the tree expects them, and leave the errors too small.
-    hold_at_mode(values, np.ones(len(cells), dtype=bool))
+    # The atlas declares those errors, so that its bounds can be found and whitened with the rest.
+    lent = [design.trait_names.index(name) for name in design.prior.bounds] if design.prior else []
+    hold_at_mode(values, ~np.isin(trait, lent))
     pm.Deterministic("censored", centre + scale * values)
 
     # With bounds alone the likelihood has no finite maximum, so each is also taken to lie near its value.
@@ -84,7 +86,11 @@ def _censor(design: Design, records: Any, scores: Scores) -> None:
             estimated = _log_normal("shortfall", "bounded_trait", design, traits[free], SHORTFALL, scores)
             mean = mean[free].set(estimated)
         own = np.flatnonzero(np.isin(trait, traits))
-        at, sets, distance = np.searchsorted(traits, trait[own]), design.bound_sets[own], side * (values - limit)
+        at, sets, distance = (
+            np.searchsorted(traits, trait[own]),
+            design.bound_sets[own],
+            side * (values - limit),
+        )
         most = np.array([each.independent if each else np.inf for each in declared])
         weight = np.minimum(1, most[at] / np.bincount(sets)[sets])
         pm.Potential("near_limit", -(weight * (pt.log(mean[at]) + distance[own] / mean[at])).sum())
@@ -141,7 +147,7 @@ def observe_series(design: Design, priors: StockRecruitPriors, process: Process,
 
 
 def observe_atlas(design: Design, _: Priors, process: Process, scores: Scores) -> None:
-    """The atlas's pseudo-records. All else is conditional on them, so they tell nothing of the parameters."""
+    """The atlas's pseudo-records, on which all else is conditional."""
     prior, scale = cast(AtlasPrior, design.prior), design.scale
     if len(prior.nodes):
         errors = pm.Data("atlas_errors", design.prior_errors / scale / scale[:, None])

@@ -41,7 +41,10 @@ def build(design: Design, priors: TaxonomicPriors, paths: Paths, scores: Scores)
 
     alone = [group[0] for group in design.level_groups(priors)[1:] if len(group) == 1]
     for level in priors.fixed_sd or {}:
-        if level not in (*alone, "record") or (priors.record_rank if level == "record" else priors.rank) is not None:
+        if (
+            level not in (*alone, "record")
+            or (priors.record_rank if level == "record" else priors.rank) is not None
+        ):
             raise InputError(
                 f'priors.fixed_sd: "{level}" must be "record" or a level in own_covariance, and of full rank.'
             )

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from lhbayes.atlas.auxiliary_traits import AuxiliaryTraits
+from lhbayes.atlas.file import DISAGREEMENT_STEP, FORMAT
 from lhbayes.datasets.fishbase.biology import LAYS_EGGS, discs, litters, sex_ratios, shapes, spawning_once
 from lhbayes.datasets.fishbase.lengths import families_by_width, length_relations
 from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.taxa import former_labels, taxa_by_code
-from lhbayes.atlas.file import DISAGREEMENT_STEP, FORMAT
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.smoother import flat, pooled_moments
 from lhbayes.model import run
@@ -54,7 +54,7 @@ def _named_stocks(fit: Fit) -> Indices:
     design, table = fit.design, fit.observations.table
     if "named_stock" not in table or design.hierarchy.levels[-1] != "stock":
         return np.zeros(0, dtype=np.int64)
-    named = table["named_stock"].isin([True]).to_numpy()
+    named = table["named_stock"].astype(str).eq("True").to_numpy()
     return np.unique(design.hierarchy.leaf[design.is_study][named])
 
 
@@ -68,7 +68,9 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
     if "nodes" not in fit.data.children or any(TRAITS.get(trait.name) != trait for trait in design.traits):
         raise InputError("An atlas needs a taxonomic or stock-recruit fit of lhbayes' own traits.")
     if design.prior is not None:
-        raise InputError("The prior of this fit is an atlas already.", "Predict from it, with {}.", Setting("fit"))
+        raise InputError(
+            "The prior of this fit is an atlas already.", "Predict from it, with {}.", Setting("fit")
+        )
     if design.evolution:
         raise InputError(
             "An atlas stands on a taxonomy.", "Predict from this fit itself, with {}.", Setting("fit")

@@ -13,9 +13,9 @@ from lhbayes.atlas.auxiliary_traits import Known, for_other_sex
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import age_cautions, stock_parameters
+from lhbayes.inference.life_histories import beside_the_atlas
 from lhbayes.inference.smoother import Smoother, central_draw, flat, thinned
 from lhbayes.models.design import EXACT_NOTE
-from lhbayes.inference.life_histories import beside_the_atlas
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import quote
@@ -128,8 +128,12 @@ class FitSource(Source):
                 "lifespan-doubt", text, "Give a maximum age that you trust, with {}.", Setting("given")
             )
         if self._prior is not None and target.unlisted:
-            text = f"This fit has none of the atlas's records of {target.unlisted}, which is not in its table."
-            yield Note("unplaced-species", text, "Add a row for it, or ask the atlas, without {}.", Setting("fit"))
+            text = (
+                f"This fit has none of the atlas's records of {target.unlisted}, which is not in its table."
+            )
+            yield Note(
+                "unplaced-species", text, "Add a row for it, or ask the atlas, without {}.", Setting("fit")
+            )
         if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
             yield Note(
                 "covariates-averaged",

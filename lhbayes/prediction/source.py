@@ -57,7 +57,9 @@ class Distribution(NamedTuple):
             return self
         names, mixture = with_auxiliary_traits(self.names, self.mixture, known, sex)
         traits = with_declared(self.traits)
-        return self._replace(traits=[traits.get(x) or Trait(x, link="identity") for x in names], mixture=mixture)
+        return self._replace(
+            traits=[traits.get(x) or Trait(x, link="identity") for x in names], mixture=mixture
+        )
 
 
 class Source(ABC):

@@ -112,7 +112,7 @@ class TaxonomicPriors(Priors):
     Levels share one covariance, up to a multiplier. Each level, or list of levels, in ``own_covariance`` has
     another of its own. ``single_valued`` maps a trait with one value for each species, which cannot show how
     it varies within one, to the trait whose stock deviations it takes. Such a trait has no record error.
-    ``fixed_sd`` has, for "record" or a level in ``own_covariance``, the link-scale SDs that are not estimated.
+    ``fixed_sd`` has, for "record" or a level in ``own_covariance``, any link-scale SDs that are assumed.
     A phylogeny has a covariance of its own, unless ``common_signal`` gives all the traits one λ.
     """
 

@@ -17,7 +17,7 @@ from lhbayes.traits import Link
 
 _Draws = Annotated[Count, Field(ge=10)]
 # The atlas leaves a posterior that is close to normal, so fewer draws serve.
-_UNDER_ATLAS = {"draws": 600, "tune": 300, "target_accept": 0.9}
+_UNDER_ATLAS = {"draws": 500, "tune": 150, "target_accept": 0.85}
 _CANNOT_REFIT = (
     "This model was extended in PyMC, and a refit from its settings would leave the extension out. Refit it "
     "with the script that extended it. `leave_one_out` checks its fit without refitting."
@@ -174,6 +174,10 @@ class Spec(Section):
     def added(self) -> tuple[str, ...]:
         """The names of a user's own variables."""
         return self.extension.variables if self.extension else ()
+
+    @property
+    def whiten(self) -> bool:
+        return self.family.whiten or self.priors.from_atlas
 
     @property
     def hold_out(self) -> str:

@@ -94,7 +94,11 @@ class NameMatcher:
     @cached_property
     def earlier(self) -> "NameMatcher | None":
         """The matcher of the earlier classification."""
-        return NameMatcher(self.former.tree, other=self._load_other) if self.former else None
+        return (
+            NameMatcher(self.former.tree, other=self._load_other)
+            if self.former and self.former.members
+            else None
+        )
 
     @cached_property
     def _other(self) -> OtherNames:

@@ -25,7 +25,8 @@ class Records:
 
     Any covariances after V add to it, in the multiples that each record has in ``further``.
     A *cell* is one trait of one record, numbered ``record * n_traits + trait``. If the phylogeny is
-    ``reverting``, its nodes revert towards the root by an Ornstein–Uhlenbeck process.
+    ``reverting``, its nodes revert towards the root by an Ornstein–Uhlenbeck process. The ``fixed`` records
+    are part of a prior, so their own density is of no interest.
     """
 
     hierarchy: Hierarchy
@@ -35,6 +36,7 @@ class Records:
     weight: Floats
     further: Floats
     reverting: bool = False
+    fixed: tuple[int, ...] = ()
 
     def with_exact(self, node: int, offset: int = -1, weight: float = EXACT) -> "Records":
         """These records and a last one, whose cells are that node's own traits plus the offset."""
@@ -46,8 +48,8 @@ class Records:
             further=np.pad(self.further, ((0, 1), (0, 0))),
         )
 
-    def with_own_errors(self, nodes: Indices, offsets: Indices) -> "Records":
-        """These records and one at each of ``nodes``, whose error is a further covariance of its own."""
+    def with_fixed(self, nodes: Indices, offsets: Indices) -> "Records":
+        """These records and a fixed one at each of ``nodes``, with a further covariance as its error."""
         count, before = len(nodes), self.further.shape[1]
         own = np.pad(EXACT * np.eye(count), ((0, 0), (before, 0)))
         return replace(
@@ -56,6 +58,7 @@ class Records:
             offset=np.append(self.offset, offsets),
             weight=np.append(self.weight, np.full(count, EXACT)),
             further=np.vstack([np.pad(self.further, ((0, 0), (0, count))), own]),
+            fixed=tuple(range(len(self.node), len(self.node) + count)),
         )
 
     def plan(self, known: Indices, values: Floats, latent: Indices, keep: Indices | None = None) -> Plan:

@@ -16,12 +16,13 @@ from lhbayes.inference.fit import Fit
 from lhbayes.inference.predictive_checks import invert_seen, values_given_the_rest
 from lhbayes.inference.scored import MODEL
 from lhbayes.inference.smoother import Smoother
-from lhbayes.models.design import Design, Qualifiers, linked_values
+from lhbayes.models.design import Design, linked_values
+from lhbayes.models.qualifiers import Qualifiers
 from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.tree.hierarchy import Floats
-from lhbayes.validation.folds import draws_for, error_variances, first_of_set, list_targets, offsets
 from lhbayes.validation.result import Validation
 from lhbayes.validation.scores import labelled, score
+from lhbayes.validation.targets import draws_for, error_variances, first_of_set, list_targets, offsets
 
 _PARETO_LIMIT = 0.7
 # Beyond this share of unreliable values, the sums cannot be trusted either.
@@ -118,7 +119,10 @@ def _cells(
         sizes = np.linalg.slogdet(np.array([whole, rest]) + np.eye(n) * ~masks[..., None])[1]
         at_mean = np.add.reduceat(sizes[0] - sizes[1] - (slope * miss).sum(axis=1), starts)
         # Those values' precision and slope are taken out of the node's posterior.
-        slope, kept = np.add.reduceat(slope, starts), np.eye(n) - covariance @ np.add.reduceat(whole - rest, starts)
+        slope, kept = (
+            np.add.reduceat(slope, starts),
+            np.eye(n) - covariance @ np.add.reduceat(whole - rest, starts),
+        )
         without = np.linalg.solve(kept, covariance)
         step = np.einsum("tij,tj->ti", without, slope)
         density = (at_mean + np.linalg.slogdet(kept)[1] - (slope * step).sum(axis=1)) / 2

@@ -59,7 +59,9 @@ class Cells:
         else:
             latent = np.append(self.given, self.own)
             joint = score(records.plan(NO_CELLS, np.zeros(0), latent), latent, self.joined(given, value))
-        return joint - score(self.given_plan, self.given, given) if len(self.given) else joint
+        if np.isin(self.given // records.n_traits, records.fixed).all():
+            return joint
+        return joint - score(self.given_plan, self.given, given)
 
     def joined(self, given: Any, value: Any) -> Any:
         return pt.concatenate([given, value]) if len(self.given) else value

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from lhbayes.notes import Setting
 from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.columns import Column, Columns
@@ -18,7 +19,6 @@ from lhbayes.tables.roles import Layout, open_table
 from lhbayes.tables.sexes import select_values
 from lhbayes.tables.units import is_body_length
 from lhbayes.tables.values import note_inconsistencies, read_values
-from lhbayes.notes import Setting
 from lhbayes.taxa.fishes import atlas_traits
 from lhbayes.traits import TRAITS, LengthType, Trait
 
@@ -63,7 +63,9 @@ def read_records(
     candidates = traits or [trait for trait in TRAITS.values() if trait.name in values.traits]
     candidates = [trait for trait in candidates if trait.name not in values.invalid]
     if candidates or not values.invalid:
-        candidates = keep_measured(frame, candidates, findings, choices.lent, asked=traits is not None, alone=alone)
+        candidates = keep_measured(
+            frame, candidates, findings, choices.lent, asked=traits is not None, alone=alone
+        )
     columns.finish(list(dict.fromkeys(values.table["trait"])))
     findings.raise_errors()
 
@@ -84,9 +86,15 @@ def read_records(
 
 
 def keep_measured(
-    frame: pd.DataFrame, traits: Sequence[Trait], findings: Findings, lent: Sequence[str], *, asked: bool, alone: bool = True
+    frame: pd.DataFrame,
+    traits: Sequence[Trait],
+    findings: Findings,
+    lent: Sequence[str],
+    *,
+    asked: bool,
+    alone: bool = True,
 ) -> list[Trait]:
-    """The traits that have data. To be fitted ``alone``, one that is not ``lent`` needs two different values."""
+    """The traits that have data. To be fitted ``alone``, one needs two values unless it is ``lent``."""
     kept = []
     errors = len(findings.errors)
     for trait in traits:
@@ -95,9 +103,14 @@ def keep_measured(
         if len(seen):
             kept.append(trait)
             if alone and len(seen) == 1 and name not in lent:
-                way = ", leave the trait out, or take it from the atlas with {}" if name in atlas_traits() else ""
+                way = (
+                    ", leave the trait out, or take it from the atlas with {}"
+                    if name in atlas_traits()
+                    else ""
+                )
                 findings.error(
-                    f"{name} has the single value {quote(float(seen[0]))}, so its variance cannot be estimated.",
+                    f"{name} has the single value {quote(float(seen[0]))}, so its variance cannot be "
+                    "estimated.",
                     f"Add studies{way or ', or leave the trait out'}.",
                     *([Setting("priors", "relatives")] if way else []),
                     row=frame.loc[frame[name].first_valid_index(), "row"],
