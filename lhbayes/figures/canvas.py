@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
 from lhbayes.notes import InputError, marks_of
 from lhbayes.phrases import suggest
-from lhbayes.traits import TRAITS, Trait
+from lhbayes.traits import Trait, with_declared
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
@@ -65,7 +65,7 @@ def label_of(trait: Trait) -> str:
 
 
 def known_traits(fit: "Fit") -> dict[str, Trait]:
-    return TRAITS | {trait.name: trait for trait in fit.design.traits}
+    return with_declared(fit.design.traits)
 
 
 def choose(asked: Sequence[str] | str | None, offered: Sequence[str], what: str) -> list[str]:
@@ -164,6 +164,8 @@ class _RoundLogLocator(Locator):
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
         if high < 4 * low:
             even = MaxNLocator(self._most - 1, steps=[1, 2, 5, 10]).tick_values(low, high)
+            if sum(low <= tick <= high for tick in even) < 2:
+                even = MaxNLocator(self._most, steps=[1, 2, 5, 10]).tick_values(low, high)
             return [tick for tick in even if tick > 0]
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
         for steps in ((1, 2, 5), (1, 3), (1,)):
@@ -207,9 +209,11 @@ def intervals(axes: Axes, rows: Any, table: Any, colour: Any, face: Any = None) 
     )
 
 
-def signed_intervals(title: str, fit: "Fit", tables: Mapping[str, Any], top: float, **labels: Any) -> Figure:
-    """A titled panel for each table, whose rows are the fit's traits, with a line at zero."""
-    rows = [plain(label_of(trait), 40) for trait in fit.design.traits]
+def signed_intervals(
+    title: str, fit: "Fit", tables: Mapping[str, Any], names: Sequence[str], top: float, **labels: Any
+) -> Figure:
+    """A titled panel for each table, which is indexed by trait, with a row for each of ``names``."""
+    rows = [plain(label_of(known_traits(fit)[name]), 40) for name in names]
     canvas = Canvas(
         title, fit_cautions(fit), len(tables), columns=3, height=0.24 * len(rows) + 0.1,
         left=margin_for(rows), top=top, gaps=(0.3, 0.95),
@@ -217,7 +221,7 @@ def signed_intervals(title: str, fit: "Fit", tables: Mapping[str, Any], top: flo
     for index, (heading, table) in enumerate(tables.items()):
         axes = canvas.panel(index, folded(heading, 95 // canvas.columns))
         axes.axvline(0, color=GREY, linewidth=0.8)
-        intervals(axes, range(len(rows)), table, BLUE)
+        intervals(axes, range(len(rows)), table.loc[list(names)], BLUE)
         name_rows(axes, len(rows), [] if index % canvas.columns else rows)
         axes.set(**labels)
     return canvas.figure

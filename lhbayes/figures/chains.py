@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from lhbayes.figures import canvas as cv
+from lhbayes.figures.selection import internal_names
 from lhbayes.inference.diagnostics import WORST_MEASURES, monitored_draws
 from lhbayes.inference.fit import Fit
 from lhbayes.notes import InputError
@@ -22,6 +23,12 @@ def _telling_quantities(table: pd.DataFrame) -> list[str]:
     slowest = table["ess_bulk"].groupby(table.index.str.split("[").str[0]).idxmin()
     kinds = ("imputed", "latent", "effect", "root", "log_beta", "covariance")
     return list(dict.fromkeys([*worst, *(slowest[kind] for kind in kinds if kind in slowest)]))[:_SHOWN]
+
+
+def _without_internal(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """The atlas's internal traits are left out, unless they may be why the fit did not converge."""
+    internal = set(internal_names(fit)) if fit.converged else set()
+    return table[[internal.isdisjoint(name.partition("[")[2][:-1].split(", ")) for name in table.index]]
 
 
 def plot_chains(fit: Fit, *, quantities: Sequence[str] | None = None) -> Figure:
@@ -43,7 +50,7 @@ def plot_chains(fit: Fit, *, quantities: Sequence[str] | None = None) -> Figure:
     table, draws = fit.diagnose().quantities.set_index("quantity"), monitored_draws(fit.posterior)
     labels = draws["quantity"].to_numpy().tolist()
     table = table[table.index.isin(labels)]
-    asked = _telling_quantities(table) if quantities is None else quantities
+    asked = _telling_quantities(_without_internal(fit, table)) if quantities is None else quantities
     names = cv.choose(asked, list(table.index), "quantity")
     n_chains, n_draws = draws.shape[:2]
     colours = cv.colours(n_chains)

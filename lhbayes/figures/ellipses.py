@@ -121,14 +121,14 @@ def _trait_of(predictions: Sequence[Prediction], name: str) -> Trait:
 def plot_lineage(
     fit: "Fit", taxon: str, *, pairs: Sequence[tuple[str, str]] | None = None, interval: float = 0.95
 ) -> Figure:
-    """Ellipses from the broadest rank down to ``taxon``, in a taxonomic or stock-recruit fit.
+    """Ellipses from the broadest rank down to ``taxon``.
 
     A species' ellipse is for its own mean. A higher taxon's is for a species of it that has no records.
 
     Parameters
     ----------
     fit : Fit
-        A taxonomic or stock-recruit fit.
+        A taxonomic or stock-recruit fit, or any whose prior is the atlas.
     taxon : str
         The name at which the lineage ends.
     pairs : list of (str, str), optional
@@ -142,7 +142,7 @@ def plot_lineage(
     """
     from lhbayes.prediction.fit_source import FitSource
 
-    if "nodes" not in fit.data.children or fit.design.evolution:
+    if ("nodes" not in fit.data.children and fit.prior is None) or fit.design.evolution:
         raise InputError("A lineage needs a taxonomic fit, and no tree. Use plot_ellipses for this one.")
     target = FitSource(fit).find(taxon)
     if target.node < 0:
@@ -153,19 +153,25 @@ def plot_lineage(
 
 
 def draw_lineage(fit: "Fit", node: int, pairs: Sequence[tuple[str, str]] | None, interval: float) -> Figure:
+    from lhbayes.inference.smoother import pooled_moments
+
     design, tree, names = fit.design, fit.design.hierarchy, fit.design.trait_names
     if pairs is None:
         usual = [pair for pair in _USUAL_PAIRS if set(pair) <= set(names)]
         pairs = usual or list(zip(names[::2], names[1::2], strict=False))[:3]
     cv.choose([name for pair in pairs for name in pair], names, "trait")
-    means, covariances = (fit.data["nodes"][name].to_numpy() for name in ("mean", "covariance"))
-    steps = fit.posterior["covariance"].to_numpy().mean(axis=(0, 1))[: tree.level[len(means) - 1] + 1]
-    lineage = [each for each in tree.lineage(node) if each < len(means)]
+    lowest = tree.level[design.reported[0]]
+    lineage = tree.lineage(node)[: lowest + 1]
+    if "nodes" in fit.data.children:
+        means, covariances = (fit.data["nodes"][name].to_numpy()[lineage] for name in ("mean", "covariance"))
+    else:
+        means, covariances = pooled_moments(design, fit.posterior, np.array(lineage))
+    steps = fit.posterior["covariance"].to_numpy().mean(axis=(0, 1))[: lowest + 1]
     normals = [
         _Normal(
             f"{tree.names[each]} ({tree.levels[level]})",
-            means[each].astype(float),
-            covariances[each] + steps[level + 1 :].sum(axis=0),
+            means[level].astype(float),
+            covariances[level] + steps[level + 1 :].sum(axis=0),
         )
         for level, each in enumerate(lineage)
     ]

@@ -1,13 +1,16 @@
 """Figures of the taxonomic analyses of Thorson et al. 2017."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from lhbayes.figures import canvas as cv
+from lhbayes.figures.selection import informed_levels, informed_traits, internal_names, main_names
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import group_values
+from lhbayes.notes import InputError
 
 _AXES_SHOWN, _TAXA_SHOWN = 3, 6
 
@@ -24,6 +27,9 @@ def _dot_size(count: int) -> float:
 def plot_axes(fit: Fit, *, interval: float = 0.95) -> Figure:
     """Each trait's loading on the first three principal axes of the variation among fishes.
 
+    Under the atlas the axes are largely its own. Those that lie mostly along its internal traits, such as
+    temperature, are passed over.
+
     Parameters
     ----------
     fit : Fit
@@ -36,16 +42,21 @@ def plot_axes(fit: Fit, *, interval: float = 0.95) -> Figure:
     matplotlib.figure.Figure
     """
     table = fit.analysis("axes", interval=interval)
+    axes = {axis: rows.iloc[1:].set_index("quantity") for axis, rows in table.groupby("axis")}
+    shown = [axis for axis, rows in axes.items() if (rows["median"][internal_names(fit)] ** 2).sum() < 0.5]
     panels = {
-        f"Axis {axis}: {rows['median'].iloc[1]:.1%} of variance": rows.iloc[2:]
-        for axis, rows in table[table["axis"] <= _AXES_SHOWN].groupby("axis")
+        f"Axis {axis}: {axes[axis]['median'].iloc[0]:.1%} of variance": axes[axis].iloc[1:]
+        for axis in shown[:_AXES_SHOWN]
     }
-    title = f"Principal axes: {_estimates(fit, interval)}"
-    return cv.signed_intervals(title, fit, panels, top=0.25, xlabel="Loading", xlim=(-1.08, 1.08))
+    title = f"Principal axes{', largely of the atlas' if fit.prior else ''}: {_estimates(fit, interval)}"
+    names = main_names(fit, fit.design.trait_names)
+    return cv.signed_intervals(title, fit, panels, names, top=0.25, xlabel="Loading", xlim=(-1.08, 1.08))
 
 
 def plot_variance(fit: Fit) -> Figure:
     """The share of each trait's variance that arises at each level, and among records.
+
+    Under the atlas, only the table's traits are drawn, at the levels whose variances the table informs.
 
     Parameters
     ----------
@@ -56,16 +67,19 @@ def plot_variance(fit: Fit) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    table = fit.analysis("variance")
-    labels = [cv.plain(cv.label_of(trait), 40) for trait in fit.design.traits]
-    levels = [*fit.design.hierarchy.levels, "record"]
+    traits, levels = informed_traits(fit), informed_levels(fit)
+    labels, every = [cv.plain(cv.label_of(trait), 40) for trait in traits], fit.design.hierarchy.levels
+    at = [[*every, "record"].index(level) for level in levels]
+    variance = np.einsum("cdlii->cdli", fit.posterior["covariance"].to_numpy())[:, :, at, : len(traits)]
+    shares = (variance / variance.sum(axis=2, keepdims=True)).mean(axis=(0, 1))
+    title = "Variance by level" if at[0] == 0 else f"Variance by level, from {levels[0]} down"
     colours = [*cv.colours(len(levels) - 1), "#c8c8c8"]
     key = [Patch(color=each, label=cv.plain(level, 14)) for level, each in zip(levels, colours, strict=True)]
     canvas = cv.Canvas(
-        "Variance by level", cv.fit_cautions(fit), height=0.26 * len(labels) + 0.1,
+        title, cv.fit_cautions(fit), height=0.26 * len(labels) + 0.1,
         left=cv.margin_for(labels), right=0.35, key=key, key_columns=7,
     )  # fmt: skip
-    axes, shares = canvas.panel(), table["share"].to_numpy().reshape(len(levels), -1)
+    axes = canvas.panel()
     for share, end, colour in zip(shares, shares.cumsum(axis=0), colours, strict=True):
         axes.barh(range(len(labels)), share, left=end - share, color=colour, edgecolor="white", linewidth=0.5)
     cv.name_rows(axes, len(labels), labels)
@@ -88,6 +102,8 @@ def plot_growth(fit: Fit, *, interval: float = 0.95) -> Figure:
     -------
     matplotlib.figure.Figure
     """
+    if fit.prior and not {"k", "linf"} <= set(fit.observations.trait_names):
+        raise InputError("The slope of growth needs a table that has both k and linf.")
     slope, known = fit.analysis("growth_slope", interval=interval).iloc[0], cv.known_traits(fit)
     before, after = group_values(fit.design, fit.data)
     measured = after[before["k"].notna() & before["linf"].notna()]
@@ -117,7 +133,7 @@ def plot_growth(fit: Fit, *, interval: float = 0.95) -> Figure:
 def plot_ratios(fit: Fit) -> Figure:
     """M / K against length at maturity / L∞, for species with a record of M or of length at maturity.
 
-    The families with the most such species are coloured.
+    The families with the most such species are coloured. Under the atlas, every species is drawn.
 
     Parameters
     ----------
@@ -128,10 +144,14 @@ def plot_ratios(fit: Fit) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    table, levels = fit.analysis("ratios"), fit.design.hierarchy.levels
-    before = group_values(fit.design, fit.data)[0]
-    table = table[before[["m", "length_maturity"]].notna().any(axis=1).to_numpy()]
-    taxa = table["family" if "family" in levels else levels[0]]
+    table, tree = fit.analysis("ratios"), fit.design.hierarchy
+    if fit.prior:
+        rank = tree.levels.index("family")
+        taxa = pd.Series([tree.names[tree.lineage(node)[rank]] for node in fit.design.reported])
+    else:
+        before = group_values(fit.design, fit.data)[0]
+        table = table[before[["m", "length_maturity"]].notna().any(axis=1).to_numpy()]
+        taxa = table["family" if "family" in tree.levels else tree.levels[0]]
     if fit.design.evolution:
         taxa = table["species"].str.split().str[0]
     largest = dict(zip(taxa.value_counts().index[:_TAXA_SHOWN], cv.PALETTE, strict=False))

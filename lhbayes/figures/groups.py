@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from lhbayes.figures import canvas as cv
+from lhbayes.figures.selection import informed_traits, main_names
 from lhbayes.inference.fit import Fit
 from lhbayes.notes import InputError, Setting
 
@@ -32,7 +33,8 @@ def group_rows(fit: Fit, groups: Sequence[str] | None = None) -> pd.DataFrame:
     rows["label"] = [design.label(node) for node in nodes]
     texts = [name for name in fit.observations.covariates if not pd.api.types.is_numeric_dtype(table[name])]
     if texts and table[texts[0]].nunique() <= 4:
-        value = dict(zip(tree.leaf, table[texts[0]].to_numpy()[design.row], strict=True))
+        above = tree.ancestors(tree.leaf)[:, tree.level[nodes[0]]]
+        value = dict(zip(above, table[texts[0]].to_numpy()[design.row], strict=True))
         rows["block"] = rows["node"].map(value)
     if groups is not None:
         names = dict.fromkeys([*(name for path in paths for name in path), *rows["label"]])
@@ -79,8 +81,9 @@ def plot_availability(fit: Fit, *, groups: Sequence[str] | None = None) -> Figur
 
 
 def draw_availability(fit: Fit, rows: pd.DataFrame) -> Figure:
-    design, labels = fit.design, [cv.plain(label, _LABEL_LENGTH) for label in rows["label"]]
-    counts, left, n = design.counts[rows["node"]], max(cv.margin_for(labels), 1.0), len(design.traits)
+    traits, labels = informed_traits(fit), [cv.plain(label, _LABEL_LENGTH) for label in rows["label"]]
+    left, n = max(cv.margin_for(labels), 1.0), len(traits)
+    counts = fit.design.counts[rows["node"], :n]
     gap = to_rgba(cv.ORANGE, 0.25)
     width = max(cv.WIDTH, left + 0.4 + 0.85 * n)
     canvas = cv.Canvas(
@@ -96,7 +99,7 @@ def draw_availability(fit: Fit, rows: pd.DataFrame) -> Figure:
         count = counts[row, column]
         ink = "white" if norm(count) > 0.6 else "black"
         axes.text(column, row, count, ha="center", va="center_baseline", size=cv.FONT - 1, color=ink)
-    axes.set_xticks(range(n), [cv.folded(cv.label_of(trait), 13) for trait in design.traits])
+    axes.set_xticks(range(n), [cv.folded(cv.label_of(trait), 13) for trait in traits])
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     cv.name_rows(axes, len(rows), labels)
@@ -119,7 +122,7 @@ def plot_forest(
     fit : Fit
         Any fit.
     traits : list of str, optional
-        All by default.
+        All by default. Under the atlas, the table's own and then the others that an assessment needs.
     groups : list of str, optional
         Names at any level, whose groups are drawn. All by default, up to 300.
     interval : float
@@ -143,7 +146,8 @@ def draw_forest(
     interval: float,
     studies: bool,
 ) -> Figure:
-    names, known = cv.choose(traits, list(summary["trait"].unique()), "trait"), cv.known_traits(fit)
+    offered, known = list(summary["trait"].unique()), cv.known_traits(fit)
+    names = cv.choose(main_names(fit, offered) if traits is None else traits, offered, "trait")
     tables = {name: summary[summary["trait"] == name].iloc[rows.index] for name in names}
     present = {status for table in tables.values() for status in table["status"]}
     words = {"observed": "has data", "imputed": "imputed", "derived": "derived from other traits"}
@@ -152,15 +156,16 @@ def draw_forest(
         for status, colour in _STATUS.items()
         if status in present
     ]
-    if studies:
+    measured = [name for name in names if studies and name in fit.observations.trait_names]
+    if measured:
         key.append(cv.symbol("one study's value", cv.GREY, marker="|"))
-        if len(fit.design.censored_cells):
+        if fit.design.qualifiers.side[:, [fit.design.trait_names.index(name) for name in measured]].any():
             key.append(cv.symbol("a bound, pointing to the value", cv.GREY, marker=_BOUNDS[1]))
     labels = [cv.plain(label, _LABEL_LENGTH) for label in rows["label"]]
     canvas = cv.Canvas(
         f"Traits: posterior medians and {cv.percent(interval)} intervals", cv.fit_cautions(fit), len(names),
         columns=3 if len(names) in (5, 6, 9) else 4, height=_ROW_HEIGHT * (len(rows) + 0.2),
-        left=cv.margin_for(labels), right=0.3, bottom=0.65, gaps=(0.2, 0.7), key=key,
+        left=cv.margin_for(labels), right=0.3, bottom=0.65, gaps=(0.2, 0.7), key=key, key_columns=5,
     )  # fmt: skip
     positions = np.arange(len(rows))
     shaded = positions[(rows["parent"].diff() != 0).cumsum() % 2 == 0]
@@ -175,7 +180,7 @@ def draw_forest(
         colours = table["status"].map(_STATUS)
         faces = colours.where(table["status"] == "observed", "white")
         cv.intervals(axes, positions, table, list(colours), list(faces))
-        if studies and name in fit.observations.trait_names:
+        if name in measured:
             axes.plot(*study_values(fit, rows, name), "|", color=cv.GREY, markersize=8, mew=0.7, zorder=2)
             for side, marker in _BOUNDS.items() if len(fit.design.censored_cells) else ():
                 axes.plot(*study_values(fit, rows, name, side), marker, color=cv.GREY, markersize=3, zorder=2)

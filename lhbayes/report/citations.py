@@ -9,6 +9,7 @@ WORKS = {
     "rate for all fishes worldwide using a data-integrated life-history model. Fish and Fisheries "
     "21:237–251. doi:10.1111/faf.12427.",
     "Hamel & Cope 2022": "Hamel & Cope 2022, for M from longevity. doi:10.1016/j.fishres.2022.106477.",
+    "Zhou et al. 2012": "Zhou et al. 2012, for F at MSY as a multiple of M.",
     "Then et al. 2015": "Then, A. Y., Hoenig, J. M., Hall, N. G. & Hewitt, D. A. 2015. Evaluating the "
     "predictive performance of empirical estimators of natural mortality rate using information on over 200 "
     "fish species. ICES Journal of Marine Science.",

@@ -2,17 +2,21 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lhbayes.figures.canvas import label_of, percent
+from lhbayes.phrases import counted
+from lhbayes.report import atlas_prior
 from lhbayes.report.citations import WORKS
-from lhbayes.report.document import Block, Table
+from lhbayes.report.document import Block, Table, decimals
 from lhbayes.traits import LONGEVITY_CONSTANT, Trait
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
+    from lhbayes.models.design import Design
 
 _CAPACITIES = {
     "half-saturation": "β / the most spawners seen",
@@ -22,11 +26,15 @@ _CAPACITIES = {
 
 
 def references(fit: "Fit") -> list[Block]:
-    return [_PAPERS[name][0] for name in fit.spec.family.papers]
+    works = [_PAPERS[name][0] for name in fit.spec.family.papers]
+    works += [WORKS[name] for name in atlas_prior.CITED] if fit.prior else []
+    return [*dict.fromkeys(works)]
 
 
 def method(fit: "Fit", interval: float) -> list[Block]:
-    model = [paragraph for name in fit.spec.family.papers for paragraph in _PAPERS[name][1](fit)]
+    model = [*atlas_prior.paragraphs(fit, fit.prior)] if fit.prior else []
+    if atlas_prior.further_names(fit):
+        model += [paragraph for name in fit.spec.family.papers for paragraph in _PAPERS[name][1](fit)]
     details = [" ".join(sentences(fit)) for sentences in (_phylogeny, _additions, _errors, _evidence)]
     links = [[label_of(trait), trait.name, trait.unit, _link(trait)] for trait in fit.design.traits]
     # The data's paths are left out, because they would tell a reader about the author's computer.
@@ -35,6 +43,9 @@ def method(fit: "Fit", interval: float) -> list[Block]:
         for key, value in fit.settings.items()
         if value and key not in ("data", "validation", "extension")
     ]
+    caption = "The run's settings, with every default filled in."
+    if fit.prior:
+        caption += " The model family's own priors hold only for traits that the atlas lacks."
     return [
         *model,
         *filter(None, details),
@@ -42,7 +53,7 @@ def method(fit: "Fit", interval: float) -> list[Block]:
         Table(
             "The scale on which each trait is modelled.", ["Trait", "Name", "Unit", "Link"], links, labels=4
         ),
-        Table("The run's settings, with every default filled in.", ["Key", "Value"], settings, labels=2),
+        Table(caption, ["Key", "Value"], settings, labels=2),
     ]
 
 
@@ -53,12 +64,24 @@ def _link(trait: Trait) -> str:
     return trait.link + bounds if trait.link == "logit" else trait.link
 
 
+def _subject(fit: "Fit") -> str:
+    return "For the traits that the atlas lacks, the model" if fit.prior else "The model"
+
+
+def _own_design(fit: "Fit") -> "Design":
+    """With the levels at which the model family's own priors hold. The atlas adds others above them."""
+    if fit.prior is None:
+        return fit.design
+    return replace(fit.design, hierarchy=replace(fit.design.hierarchy, levels=fit.observations.levels))
+
+
 def _tradeoff(fit: "Fit") -> Iterator[str]:
     priors, design = fit.spec.priors, fit.design
     covariates = f" effects of {', '.join(fit.observations.covariates)}," if design.terms else ""
     if priors.covariance == "inverse-wishart":
+        degrees = len(atlas_prior.further_names(fit)) + priors.extra_degrees
         covariance = (
-            f"scaled inverse-Wishart, with {len(design.traits) + priors.extra_degrees:g} degrees of freedom "
+            f"scaled inverse-Wishart, with {degrees:g} degrees of freedom "
             f"and scales uniform between 0 and {priors.scale_max:g}"
         )
     else:
@@ -72,17 +95,19 @@ def _tradeoff(fit: "Fit") -> Iterator[str]:
         error = f"each trait's observation SD half-normal with scale {priors.error_sd:g}"
     error = "no observation error" if design.exact else error
     effects = f"effects normal with SD {priors.effect_sd:.3g}; " if design.terms else ""
-    source = "those of the paper" if priors == type(priors)() else "not those of the paper"
+    as_published = priors.model_copy(update={"preset": "paper", "atlas_degrees": None}) == type(priors)()
+    source = "those of the paper" if as_published else "not those of the paper"
     yield (
-        "The model follows Horswill et al. (2019). Each trait is put on its link scale, and standardised by "
-        f"the mean and SD of its study values. A group's traits are the sum of a mean,{covariates} and a "
-        f"multivariate normal random effect for each level ({', '.join(design.varying_levels)}). The "
-        "covariances of those effects hold the trade-offs, through which measured traits inform "
-        "unmeasured ones. A study measures its group's value with an independent observation error."
+        f"{_subject(fit)} follows Horswill et al. (2019). Each trait is put on its link scale, and "
+        "standardised by the mean and SD of its study values. A group's traits are the sum of a mean,"
+        f"{covariates} and a multivariate normal random effect for each level "
+        f"({', '.join(_own_design(fit).varying_levels)}). The covariances of those effects hold the "
+        "trade-offs, through which measured traits inform unmeasured ones. A study measures its group's "
+        "value with an independent observation error."
     )
     yield (
-        f"The priors are {source}. On the standardised scale: means normal about 0 with SD "
-        f"{priors.mean_sd:.3g}; {effects}each level's covariance {covariance}; {error}."
+        f"{'Its' if fit.prior else 'The'} priors are {source}. On the standardised scale: means normal "
+        f"about 0 with SD {priors.mean_sd:.3g}; {effects}each level's covariance {covariance}; {error}."
     )
     derived = set(fit.posterior["quantity"].to_numpy()) - set(design.trait_names)
     if "m" in derived:
@@ -95,8 +120,8 @@ def _tradeoff(fit: "Fit") -> Iterator[str]:
 
 
 def _taxonomic(fit: "Fit") -> Iterator[str]:
-    priors, levels = fit.spec.priors, fit.design.varying_levels
-    shared, *groups = fit.design.level_groups(priors)
+    priors, levels = fit.spec.priors, _own_design(fit).varying_levels
+    shared, *groups = _own_design(fit).level_groups(priors)
     sharing = ""
     if len(shared) > 1:
         sharing += f"The levels {', '.join(shared)} share one covariance, up to a multiplier. "
@@ -104,13 +129,16 @@ def _taxonomic(fit: "Fit") -> Iterator[str]:
         sharing += f"These have a covariance of their own: {', '.join(map(' with '.join, groups))}. "
     for name, other in priors.single_valued.items():
         sharing += f"{name} has no observation error, and varies among stocks as {other} does. "
+    for level, fixed in (priors.fixed_sd or {}).items():
+        sds = ", ".join(f"{sd:g} for {name}" for name, sd in fixed.items())
+        sharing += f"At the {level} level, these link-scale SDs are fixed, and not estimated: {sds}. "
     ranks = priors.rank, priors.record_rank
     forms = ["full" if rank is None else f"a diagonal plus factors of rank {rank}" for rank in ranks]
     yield (
-        "The model follows Thorson et al. (2017). On the link scale, a taxon's traits are its parent's plus "
-        f"a multivariate normal random effect, through the levels {', '.join(levels)}. A record measures "
-        f"its {levels[-1]} with an observation error that is correlated among traits. {sharing}The "
-        f"covariance among taxa is {forms[0]}, and that of records is {forms[1]}."
+        f"{_subject(fit)} follows Thorson et al. (2017). On the link scale, a taxon's traits are its "
+        f"parent's plus a multivariate normal random effect, through the levels {', '.join(levels)}. A "
+        f"record measures its {levels[-1]} with an observation error that is correlated among traits. "
+        f"{sharing}The covariance among taxa is {forms[0]}, and that of records is {forms[1]}."
     )
     if fit.spec.sampler.quick:
         return
@@ -191,6 +219,17 @@ def _errors(fit: "Fit") -> Iterator[str]:
             f"Student-t errors with {errors.robust:g} degrees of freedom are approximated by weights for the "
             "records, which are found at the posterior mode and then held fixed."
         )
+    for name in fit.design.biased:
+        bias = fit.posterior["bias"].sel(biased_trait=name).median().item()
+        yield (
+            f"The published records of {name} share a bias, which is estimated as {decimals(bias)} on the "
+            "link scale. The results are free of it."
+        )
+    if count := int(np.count_nonzero(fit.design.seen & (fit.design.shift != 0))):
+        yield (
+            f"The fit is of {fit.observations.sex.plural}. The atlas's ratios of the sexes, taken as known, "
+            f"offset {counted(count, 'value')} of growth or maturity from records of another sex or of both."
+        )
 
 
 def _evidence(fit: "Fit") -> Iterator[str]:
@@ -203,8 +242,19 @@ def _evidence(fit: "Fit") -> Iterator[str]:
             "for its trait."
         )
     if count := np.count_nonzero(evidence.side):
-        yield (f"{count:,} values are bounds, and are fitted as censored.")
-    if names := [design.trait_names[j] for j in design.only_bounded]:
+        many = f"{count:,} values are bounds, and are fitted as censored."
+        yield many if count > 1 else "One value is a bound, and is fitted as censored."
+    bounded = [design.trait_names[j] for j in design.only_bounded]
+    if "max_age" in bounded and (evidence.side[:, design.trait_names.index("max_age")] >= 0).all():
+        yield "A study's oldest fish is taken as a lower bound on its stock's maximum age."
+    for name in bounded:
+        if declared := design.bounds.get(name):
+            yield (
+                f"Each bound on {name} is taken to miss its value by an exponential distance on the link "
+                f"scale, with a mean of {declared.shortfall:g}. The studies of a species miss it for the "
+                f"same reasons, so their distances together count as at most {declared.independent:g}."
+            )
+    if names := [name for name in bounded if name not in design.bounds]:
         yield (
             f"Bounds alone would set no limit to {', '.join(names)}. There, each is taken to miss its value "
             "by an exponential distance on the link scale, whose mean rests largely on its prior."
@@ -233,6 +283,8 @@ def _computation(fit: "Fit", interval: float) -> str:
             how += f" The chains ran in {sampler.rounds} rounds of equal length, and were tuned before each."
     if fit.design.keeps_every_draw:
         traits = "The groups' traits were then drawn exactly, once for each posterior draw."
+    elif fit.prior:
+        traits = "Each group's traits were then drawn from a normal with its link-scale mean and covariance."
     else:
         traits = (
             "A species' credible interval is from a normal on the link scale, with its mean and variance."

@@ -13,12 +13,14 @@ from lhbayes.figures.chains import plot_chains
 from lhbayes.figures.ellipses import draw_lineage
 from lhbayes.figures.groups import draw_availability, draw_forest, group_rows
 from lhbayes.figures.phylogeny import plot_tree
-from lhbayes.figures.tradeoffs import MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
+from lhbayes.figures.selection import informed_traits, main_names, minor_names
+from lhbayes.figures.tradeoffs import LEAST_GROUPS, MOST_PAIRED_TRAITS, plot_effects, plot_tradeoffs
 from lhbayes.inference.analyses import offered_analyses
 from lhbayes.intervals import check_interval
 from lhbayes.notes import Note, ordered, warn
 from lhbayes.report import tables
-from lhbayes.report.document import Block, note_blocks, pages, picture, render
+from lhbayes.report.atlas_prior import describe_lengths, describe_prior, unmeasured_size
+from lhbayes.report.document import Block, Passage, note_blocks, pages, picture, render
 from lhbayes.report.method import method, references
 from lhbayes.tables.observations import Observations, StockSeries
 
@@ -82,7 +84,8 @@ class _Report:
         self.sources: list[Observations | StockSeries] = [fit.observations, *filter(None, [fit.stocks])]
         self.notes = ordered(note for source in self.sources for note in source.notes)
         self.all_groups = group_rows(fit)
-        self.counts = self.design.counts[self.all_groups["node"]]
+        self.n_traits = len(informed_traits(fit))
+        self.counts = self.design.counts[self.all_groups["node"], : self.n_traits]
         self.level = self.design.reported_level
 
     @cached_property
@@ -105,10 +108,11 @@ class _Report:
         extended = " The model was extended in PyMC: see Method." if self.fit.extended else ""
         grave = sum(note.is_grave for note in self.notes)
         cautions = f" Cautions, under Data: {grave:,}." if grave else ""
+        prior = f" Prior: {describe_prior(self.fit.prior)}." if self.fit.prior else ""
         return (
-            f"Data: {' and '.join(sources)}. Values: {values:,}. Traits: {len(self.design.traits)}. Groups "
+            f"Data: {' and '.join(sources)}. Values: {values:,}. Traits: {self.n_traits}. Groups "
             f"({self.level}): {len(self.all_groups):,}. Gaps imputed: {(self.counts == 0).sum():,} of "
-            f"{self.counts.size:,}.{series}{extended}{cautions}"
+            f"{self.counts.size:,}.{series}{prior}{extended}{cautions}"
         )
 
     def convergence(self) -> Iterator[Block]:
@@ -118,6 +122,8 @@ class _Report:
         for source in self.sources:
             if source.credit:
                 yield f"Source of {source.origin}: {source.credit}"
+        if prior := self.fit.prior:
+            yield f"Sources of {prior.edition}: {prior.credit}"
 
         yield from note_blocks(self.notes[:MOST_NOTES])
         if len(self.notes) > MOST_NOTES:
@@ -133,18 +139,28 @@ class _Report:
 
     def traits(self) -> Iterator[Block]:
         summary = self.fit.summary(interval=self.interval)
-        names = list(summary["trait"].unique())
+        names = main_names(self.fit, summary["trait"])
         caption = (
             "Each group's mean, beside the values that studies reported. A credible interval is for the "
             "mean, so single studies may well lie outside it."
         )
+        if prior := self.fit.prior:
+            yield (
+                "The table's own traits come first, and then any others that an assessment needs, which "
+                f"are predicted from them and from relatives in the atlas. {describe_lengths(prior)}"
+            )
+            if caution := unmeasured_size(self.fit, prior):
+                yield Passage(caution, "caution")
         for page in pages(len(self.groups), 56):
             rows = self.groups[page]
-            for part in pages(len(names), 9 if len(rows) <= 28 else 4):
-                yield picture(
-                    draw_forest(self.fit, summary, rows, names[part], self.interval, studies=True), caption
-                )
-        yield from tables.imputed(self.fit, summary, self.groups, self.interval)
+            for part in pages(len(names), 12 if len(rows) <= 12 else 9 if len(rows) <= 28 else 4):
+                figure = draw_forest(self.fit, summary, rows, names[part], self.interval, studies=True)
+                measured = set(names[part]) & set(self.fit.observations.trait_names)
+                yield picture(figure, caption if measured else "Each group's mean. No study gives these.")
+        yield from tables.imputed(self.fit, summary, self.groups, names, self.interval)
+        if minor := minor_names(self.fit, summary["trait"]):
+            yield "The fit also gives the traits below. imputed.csv adds those that only the atlas uses."
+            yield from tables.imputed(self.fit, summary, self.groups, minor, self.interval, across=6)
 
     def phylogeny(self) -> Iterator[Block]:
         if (tree := self.fit.observations.tree) is None:
@@ -156,9 +172,12 @@ class _Report:
         yield from tables.signal(self.fit, self.interval)
 
     def tradeoffs(self) -> Iterator[Block]:
-        if "correlations" in self.analyses:
+        # Among fewer groups, the trade-offs would be the atlas's alone.
+        if self.n_traits > 1 and (self.fit.prior is None or len(self.all_groups) >= LEAST_GROUPS):
             caption = f"Each point is one {self.level}; r is the correlation before and after imputation."
-            if len(self.design.traits) > MOST_PAIRED_TRAITS:
+            if len(self.design.only_bounded):
+                caption += " A trait that has only bounds has no mean or correlation before."
+            if self.n_traits > MOST_PAIRED_TRAITS:
                 caption += f" Only the {MOST_PAIRED_TRAITS} best measured traits are drawn."
             yield picture(plot_tradeoffs(self.fit), caption)
             yield tables.correlations(self.fit, self.interval)
@@ -178,9 +197,12 @@ class _Report:
         caption = "The record level holds observation error, and whatever varies below the lowest level."
         if fit.stocks is not None:
             caption += " For the stock-recruit traits it is the variance among stocks."
+        if fit.prior:
+            caption += " Above species, the variances of the atlas's traits are the atlas's own."
         yield picture(evolution.plot_variance(fit), caption)
         yield tables.variance(fit, interval)
-        if len(self.design.traits) > 1:
+        # Under the atlas, the axes and the slope along one of them would hardly depend on the table.
+        if len(self.design.traits) > 1 and fit.prior is None:
             caption = (
                 "The axes of the covariance of a fish about which nothing is known. Traits are on their "
                 "link scales and are not standardised, so one with a wide range, such as temperature, takes "
@@ -195,7 +217,7 @@ class _Report:
             )
             node = self.all_groups.loc[self.by_evidence[0], "node"]
             yield picture(draw_lineage(fit, node, None, interval), caption)
-        if "growth_slope" in self.analyses:
+        if "growth_slope" in self.analyses and fit.prior is None:
             caption = (
                 "The slope is the ratio of the loadings of log K and log L∞ on the life-history axis that "
                 "holds most of L∞'s variance. It is drawn through the points' centre, and is not a "
@@ -204,7 +226,8 @@ class _Report:
             yield picture(evolution.plot_growth(fit, interval=interval), caption)
             yield tables.slopes(fit, interval)
         if "ratios" in self.analyses:
-            caption = "Ratios of medians, for each species with a record of M or of length at maturity."
+            drawn = "" if fit.prior else " with a record of M or of length at maturity"
+            caption = f"Ratios of medians, for each species{drawn}."
             yield picture(evolution.plot_ratios(fit), caption)
 
     def stocks(self) -> Iterator[Block]:

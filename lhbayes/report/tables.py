@@ -1,11 +1,12 @@
 """The tables of a fit's report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from lhbayes.figures.canvas import known_traits, label_of, percent
+from lhbayes.figures.selection import informed_levels, informed_names, informed_traits
 from lhbayes.figures.tradeoffs import contrasts
 from lhbayes.inference.findings import OUTLIER_SDS, Finding
 from lhbayes.models.design import EXACT_NOTE
@@ -61,9 +62,16 @@ def outliers(fit: "Fit") -> list[Block]:
     return [Table(caption, header, rows, labels=len(levels) + 2)]
 
 
-def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: float) -> Iterator[Table]:
-    """One row for each of ``groups``, in as many tables as the traits need."""
-    names, known = list(summary["trait"].unique()), known_traits(fit)
+def imputed(
+    fit: "Fit",
+    summary: pd.DataFrame,
+    groups: pd.DataFrame,
+    names: Sequence[str],
+    interval: float,
+    across: int = TRAITS_ACROSS,
+) -> Iterator[Table]:
+    """One row for each of ``groups``, in as many tables as the named traits need."""
+    known = known_traits(fit)
     own = {name: summary[summary["trait"] == name].iloc[groups.index] for name in names}
     level = fit.design.reported_level
     caption = (
@@ -72,9 +80,9 @@ def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: f
     )
     if fit.design.exact:
         caption += f" {EXACT_NOTE}"
-    if "derived" in set(summary["status"]):
+    if any("derived" in set(each["status"]) for each in own.values()):
         caption += " Those on purple are derived from other traits."
-    for page in pages(len(names), TRAITS_ACROSS):
+    for page in pages(len(names), across):
         cells = ([_estimate(row, style=row.status) for row in own[name].itertuples()] for name in names[page])
         header = [level.capitalize(), *(known[name].title for name in names[page])]
         yield Table(caption, header, list(zip(groups["label"], *cells, strict=True)))
@@ -85,29 +93,35 @@ def imputed(fit: "Fit", summary: pd.DataFrame, groups: pd.DataFrame, interval: f
 
 
 def correlations(fit: "Fit", interval: float) -> Table:
-    known = known_traits(fit)
+    known, names = known_traits(fit), informed_names(fit)
     rows: Rows = [
         [label_of(known[x.trait]), label_of(known[x.other_trait]), decimals(x.observed), decimals(x.imputed),
          decimals(x.median), f"{decimals(x.lower)} to {decimals(x.upper)}"]
         for x in fit.analysis("correlations", interval=interval).itertuples()
+        if x.trait in names and x.other_trait in names
     ]  # fmt: skip
     caption = (
         "Correlations on the link scale. Before: among the study means of groups with data on both traits. "
         "After: among all posterior medians, which the model has itself drawn towards its trade-offs. Model: "
         "the correlation that is left once any covariates are accounted for. Only this one has an interval."
     )
+    if fit.prior:
+        caption += " It is over all levels from class down, so the atlas has a large part in it."
     header = ["Trait", "Other trait", "Before", "After", "Model", f"{percent(interval)} interval"]
     return Table(caption, header, rows, labels=2)
 
 
 def effects(fit: "Fit", interval: float) -> Table:
     table, words = fit.analysis("effects", interval=interval), contrasts(fit)
+    table = table[table["trait"].isin(informed_names(fit))]
     rows: Rows = [
         [words[term], *(_estimate(row, decimals) for row in part.itertuples())]
         for term, part in table.groupby("term", sort=False)
     ]
     caption = f"Effects, in SDs of each trait's study values on its link scale. {_estimates(fit, interval)}."
-    return Table(caption, ["Contrast", *map(label_of, fit.design.traits)], rows)
+    if fit.prior:
+        caption += " For a trait of the atlas, the SD is instead that among the stocks of a family."
+    return Table(caption, ["Contrast", *map(label_of, informed_traits(fit))], rows)
 
 
 def paths(fit: "Fit", interval: float) -> Table:
@@ -126,9 +140,9 @@ def paths(fit: "Fit", interval: float) -> Table:
     return Table(caption, ["Cause", "Trait", "Direct effect", "Total effect"], rows, labels=2)
 
 
-def _by_trait(fit: "Fit", analysis: str, interval: float) -> Rows:
-    known, table = known_traits(fit), fit.analysis(analysis, interval=interval)
-    parts = table.groupby("trait", sort=False)
+def _by_trait(fit: "Fit", table: pd.DataFrame) -> Rows:
+    known = known_traits(fit)
+    parts = table[table["trait"].isin(informed_names(fit))].groupby("trait", sort=False)
     return [[label_of(known[name]), *map(_estimate, part.itertuples())] for name, part in parts]
 
 
@@ -146,15 +160,17 @@ def axes(fit: "Fit", interval: float) -> Table:
 
 def variance(fit: "Fit", interval: float) -> Table:
     caption = f"The variance that each level adds, on the link scale. {_estimates(fit, interval)}."
-    header = ["Trait", *map(str.capitalize, fit.design.hierarchy.levels), "Record"]
-    return Table(caption, header, _by_trait(fit, "variance", interval))
+    levels, table = informed_levels(fit), fit.analysis("variance", interval=interval)
+    rows = _by_trait(fit, table[table["level"].isin(levels)])
+    return Table(caption, ["Trait", *map(str.capitalize, levels)], rows)
 
 
 def signal(fit: "Fit", interval: float) -> Iterator[Table]:
     caption = (
         f"Phylogenetic signal: the share of variance that follows the tree. {_estimates(fit, interval)}."
     )
-    yield Table(caption, ["Trait", "Among species (λ)", "Among records"], _by_trait(fit, "signal", interval))
+    shares = _by_trait(fit, fit.analysis("signal", interval=interval))
+    yield Table(caption, ["Trait", "Among species (λ)", "Among records"], shares)
     if fit.design.evolution == "ou":
         table = fit.analysis("half_life", interval=interval)
         rows: Rows = [[row.unit, _estimate(row)] for row in table.itertuples()]
