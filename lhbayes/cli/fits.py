@@ -16,6 +16,7 @@ from lhbayes.progress import Stage, waiting
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
+    from lhbayes.tables.observations import Observations
 
 
 Out = Annotated[
@@ -24,6 +25,10 @@ Out = Annotated[
 Names = Annotated[str | None, typer.Option(help="Column names, separated by commas.")]
 # The longest that the demo waits for its download, in seconds.
 _PATIENCE = 5
+_TRY_RELATIVES = (
+    "note: this fit used your table alone. The atlas knows these fishes, so --priors relatives would add "
+    "what is known of their relatives."
+)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,8 @@ def demo(
     out: Out = Path("lhbayes-demo"), seed: options.FitSeed = None, overwrite: options.Overwrite = False
 ) -> None:
     """Impute the missing traits of the 23 principal market tuna stocks, and write a report."""
-    Results(out, overwrite=overwrite).write(lambda: lhbayes.impute(_demo_table(), seed=seed))
+    results = Results(out, overwrite=overwrite)
+    results.write(lambda: lhbayes.impute(_demo_table(), priors="relatives", seed=seed))
 
 
 def _demo_table() -> Any:
@@ -109,7 +115,7 @@ def impute(
     covariates: Annotated[
         str | None, typer.Option(help='Column names, or "" for none. Habitat by default.')
     ] = None,
-    priors: Annotated[str, typer.Option(help="paper or weak.")] = "paper",
+    priors: options.Priors = None,
     sheet: options.Sheet = None,
 ) -> None:
     """Fit the trade-off model to a table, and impute its gaps."""
@@ -117,8 +123,27 @@ def impute(
     chosen = (
         {name: options.split_names(text) for name, text in columns.items()} | reading.chosen | vars(phylogeny)
     )
-    chosen["priors"] = {"preset": priors, "evolution": chosen.pop("evolution")}
-    results.write(lambda: lhbayes.impute(table, sheet=sheet, **chosen, **vars(sampler)))
+    chosen["priors"] = {"preset": "paper" if priors is None else priors, "evolution": chosen.pop("evolution")}
+
+    def fitting() -> "Fit":
+        fit = lhbayes.impute(table, sheet=sheet, **chosen, **vars(sampler))
+        if priors is None and _suits_atlas(fit.observations):
+            say(_TRY_RELATIVES)
+        return fit
+
+    results.write(fitting)
+
+
+def _suits_atlas(records: "Observations") -> bool:
+    """Whether the atlas lists every species, and can take the levels above them."""
+    from lhbayes.taxa.checklist import RANKS
+    from lhbayes.taxa.fishes import listed_species
+
+    levels = records.levels
+    if records.tree is not None or "species" not in levels:
+        return False
+    ranked = set(levels[: levels.index("species")]) <= set(RANKS)
+    return ranked and all(listed_species(name) is not None for name in records.table["species"].unique())
 
 
 def run(
@@ -128,6 +153,7 @@ def run(
     phylogeny: Phylogeny,
     sampler: Sampler,
     table: options.OwnTable = None,
+    priors: options.RunPriors = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Stop at the taxonomic model's optimum, and give AIC.")
     ] = False,
@@ -135,7 +161,7 @@ def run(
     """Fit whatever a run file describes."""
     changes = {
         "data": reading.chosen | {"unplaced": phylogeny.unplaced},
-        "priors": {"evolution": phylogeny.evolution},
+        "priors": {"preset": priors, "evolution": phylogeny.evolution},
     }
     changes |= vars(sampler)
     results.write(

@@ -28,6 +28,21 @@ Tree = Annotated[
     typer.Option(help="A Newick or NEXUS file, or fishtree, in place of the levels above species."),
 ]
 Evolution = Annotated[str | None, typer.Option(help="Along the tree: lambda (the default), brownian or ou.")]
+_ATLAS_PRIORS = (
+    "relatives: the atlas of all fishes, without its records of your species, for published studies. "
+    "atlas: with those records, for studies that are new to it."
+)
+Priors = Annotated[
+    str | None,
+    typer.Option(help=f"{_ATLAS_PRIORS} paper (the default) or weak: the table alone."),
+]
+RunPriors = Annotated[
+    str | None,
+    typer.Option(
+        help=f"In place of the run file's preset. {_ATLAS_PRIORS} paper, or weak for the trade-off model: "
+        "the table alone."
+    ),
+]
 LmaxSd = Annotated[float, typer.Option(help="The SD of --lmax, in cm.")]
 
 

@@ -24,6 +24,13 @@ class Purpose(StrEnum):
     lengths = "lengths"
 
 
+class Priors(StrEnum):
+    paper = "paper"
+    weak = "weak"
+    relatives = "relatives"
+    atlas = "atlas"
+
+
 def check(
     table: Annotated[str, typer.Argument(help="A file, or tuna, scombrids, fishlife or fishbase.")],
     reading: options.Reading,
@@ -31,6 +38,13 @@ def check(
         str, typer.Option(help="The grouping columns, broadest first, separated by commas.")
     ] = "species,population",
     sheet: options.Sheet = None,
+    priors: Annotated[
+        Priors,
+        typer.Option(
+            help="Those of the fit to come. With relatives or atlas, the species are placed in the atlas, "
+            "and its traits may have a single value."
+        ),
+    ] = Priors.paper,
     purpose: Annotated[
         Purpose, typer.Option("--as", help="Read it as records, as predict --table or as --lengths does.")
     ] = Purpose.records,
@@ -41,12 +55,15 @@ def check(
     form: options.Format = Format.table,
 ) -> None:
     """Show how a table was read: the meaning of each column, units, gaps and warnings. No sampling."""
+    from lhbayes.atlas.file import shipped_file
+    from lhbayes.atlas.placement import hang
     from lhbayes.datasets.fishbase.synonyms import other_names
     from lhbayes.datasets.readers import read_quietly
     from lhbayes.tables.choices import Choices
     from lhbayes.tables.summary import describe, headline, list_meanings
+    from lhbayes.taxa.fishes import atlas_traits
 
-    choices = Choices(sheet=sheet, other=other_names, **reading.chosen)
+    choices = Choices(sheet=sheet, other=other_names, lent=atlas_traits(priors), **reading.chosen)
     if series is not None or purpose is not Purpose.records:
         with telling() as notes:
             columns, more = _read_other(table, purpose, series, species, choices)
@@ -54,6 +71,8 @@ def check(
         print_table(list_meanings(columns), form, notes)
         return
     observations, columns = read_quietly(table, choices, levels=levels.split(","))
+    if choices.lent:
+        observations, _ = hang(observations, shipped_file(), whole=priors is Priors.atlas)
     tell(*observations.notes)
     if form is Format.table:
         print(headline(observations), end="\n\n")

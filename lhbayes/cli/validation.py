@@ -21,6 +21,7 @@ def validate(
         Path, typer.Option(help="The folder for scores.csv and validation.html. Run again to resume.")
     ],
     table: options.OwnTable = None,
+    priors: options.RunPriors = None,
     tree: options.Tree = None,
     evolution: options.Evolution = None,
     hold_out: Annotated[str | None, typer.Option(help="cells, populations, species or stocks.")] = None,
@@ -48,7 +49,7 @@ def validate(
         {"model": "tradeoff", "data": {"table": str(run_file)}} if is_table else run_file,
         table=table,
         tree=tree,
-        priors={"evolution": evolution},
+        priors={"preset": priors, "evolution": evolution},
         seed=seed,
         out=out,
         overwrite=overwrite,

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -53,6 +54,7 @@ def test_without_its_data_the_demo_runs_on_simulated_data_and_marks_every_output
     assert ((table["lower"] < table["median"]) & (table["median"] < table["upper"])).all()
     assert json.loads((folder / "diagnostics.json").read_text())["simulated"]
     assert "SIMULATED" in (folder / "report.html").read_text(encoding="utf-8")
+    assert lhbayes.load_fit(folder).settings["priors"]["preset"] == "relatives"
     assert cli("diagnose", folder).out.startswith("SIMULATED DATA")
     assert "SIMULATED DATA" in cli("predict", "Thunnus obesus", "--fit", folder).out
 
@@ -103,6 +105,61 @@ def test_an_earlier_fit_is_replaced_only_with_overwrite(cli, earlier, at_once):
     after = contents(earlier)
     assert set(after) == FILES | {"notes.txt"}
     assert [name for name in after if after[name] == b"earlier"] == ["notes.txt"]
+
+
+def test_impute_suggests_the_atlas_only_if_no_priors_were_chosen(cli, tmp_path, at_once):
+    default = cli("impute", TUNA, "--out", tmp_path / "default")
+    assert sum("--priors relatives" in line for line in default.err.splitlines()) == 1
+    assert "--priors relatives" not in default.out
+    chosen = cli("impute", TUNA, "--out", tmp_path / "chosen", "--priors", "paper")
+    assert (chosen.code, "--priors relatives" in chosen.err) == (0, False)
+
+
+def test_impute_does_not_suggest_the_atlas_for_species_that_it_lacks(
+    cli, tmp_path, at_once, tradeoff_fit, monkeypatch
+):
+    table = tradeoff_fit.observations.table.replace("Thunnus obesus", "Fictus albus")
+    other = replace(tradeoff_fit, observations=replace(tradeoff_fit.observations, table=table))
+    monkeypatch.setattr(lhbayes, "impute", lambda *_, **__: other)
+    monkeypatch.setattr(lhbayes, "write_results", lambda *_, **__: "report.html")
+    outcome = cli("impute", TUNA, "--out", tmp_path)
+    assert (outcome.code, "--priors relatives" in outcome.err) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "preset"),
+    [
+        (["demo"], "relatives"),
+        (["impute", TUNA], "paper"),
+        (["impute", TUNA, "--priors", "atlas"], "atlas"),
+        (["run", "weak.toml"], "weak"),
+        (["run", "weak.toml", "--priors", "relatives"], "relatives"),
+        (["validate", "weak.toml"], "weak"),
+        (["validate", "weak.toml", "--priors", "relatives"], "relatives"),
+        (["validate", TUNA, "--priors", "relatives"], "relatives"),
+    ],
+)
+def test_the_priors_that_reach_the_model(cli, tmp_path, monkeypatch, arguments, preset):
+    def stop(spec, *_):
+        raise lhbayes.InputError(f"stopped under {spec.priors.preset}")
+
+    monkeypatch.setattr("lhbayes.model.load_inputs", stop)
+    monkeypatch.setattr("lhbayes.validation.cross_validation.load_inputs", stop)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "weak.toml").write_text(f"model = 'tradeoff'\ndata.table = '{TUNA}'\npriors.preset = 'weak'")
+    assert cli(*arguments, "--out", "new").err.endswith(f"stopped under {preset}\n")
+
+
+def test_check_reads_a_table_as_the_chosen_priors_would(cli, tmp_path):
+    (table := tmp_path / "one.csv").write_text("species,k\nGadus morhua,0.2\n")
+    assert cli("check", table).code == 2
+    assert cli("check", table, "--priors", "relatives").code == 0
+    assert cli("check", table, "--priors", "relative").code == 2
+
+    table.write_text("species,k\nGadus morhua,0.2\nFictus albus,0.3\n")
+    assert cli("check", table).code == 0
+    unplaced = cli("check", table, "--priors", "atlas")
+    assert unplaced.code == 2 and "row 3" in unplaced.err and "Fictus albus" in unplaced.err
 
 
 def test_a_full_disk_is_a_sentence_and_harms_no_earlier_fit(cli, earlier, at_once, monkeypatch):
@@ -157,7 +214,8 @@ def test_ctrl_c_stops_the_sampler_and_harms_no_earlier_fit(earlier):
         (["impute", "absent.csv", "--out", "new"], "absent.csv"),
         (["impute", TUNA, "--out", "file"], "is a file"),
         (["impute", TUNA, "--out", "new", "--interval", 95], "between 0 and 1"),
-        (["impute", TUNA, "--out", "new", "--priors", "flat"], "'paper' or 'weak'"),
+        (["impute", TUNA, "--out", "new", "--priors", "flat"], "'relatives' or 'atlas'"),
+        (["run", "fishlife2017", "--out", "new", "--priors", "weak"], "'relatives' or 'atlas'"),
         (["impute", TUNA, "--out", "new", "--seed", -1], "seed"),
         (["impute", TUNA, "--out", "new", "--chains", 0], "chains"),
         (["impute", TUNA, "--out", "new", "--backend", "stan"], "nutpie"),
