@@ -15,7 +15,7 @@ from lhbayes.web.question import MEASURABLE, Question
 from lhbayes.web.search import Catalogue, Suggestion
 from lhbayes.web.traits import ellipses_view, lineage_of, sheet_view, traits_view
 
-_EXAMPLES = ("Lutjanus campechanus", "Gadus morhua", "Sebastes")
+_EXAMPLES = ("Lutjanus campechanus", "Gadus morhua", "Sebastes", "Thunnus alalunga / Indian")
 
 
 def serve_fishes(input: Inputs, catalogue: Catalogue) -> None:
@@ -104,6 +104,6 @@ def _welcome() -> TagList:
     )
     return TagList(
         tags.h2("Choose a fish"),
-        hint("Type a species, genus, family or order in the search box, or try one of these."),
+        hint("Type a species, genus, family, order or tuna stock in the search box, or try one of these."),
         tags.div(*examples, class_="actions"),
     )

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import lhbayes
+from lhbayes.figures.selection import main_names
 from lhbayes.notes import InputError, Note, collected, ordered
 from lhbayes.progress import Stage, announce, listening
 
@@ -60,6 +61,10 @@ class Job:
     def notes(self) -> tuple[Note, ...]:
         return ordered(map(Note.unpack, self._events("note")))
 
+    def traits(self) -> list[str]:
+        """The main traits of the finished fit, in the order of its report."""
+        return self._events("trait")
+
     def failure(self) -> list[str]:
         last = self._log.read_text(encoding="utf-8", errors="replace").strip().splitlines()[-1:]
         return [*map(Note.unpack, self._events("error"))] or [
@@ -98,6 +103,7 @@ def _work(table: Path, folder: Path, options: dict[str, Any]) -> int:
             for each in fit.diagnose().findings
             if each.status != "ok"
         ]
+        report("trait", *main_names(fit, fit.summary()["trait"]))
         report("note", *(note.pack() for note in (*doubts, *notes)))
     return 0
 

@@ -20,6 +20,13 @@ _MORTALITIES = {
     "lorenzen-scaled": "Lorenzen, through M at maturity",
     "gislason-scaled": "Gislason, through M at maturity",
 }
+# Each label starts with the name by which a remedy calls it.
+_PRIORS = {
+    "relatives": "relatives: for published studies",
+    "atlas": "atlas: for new records",
+    "paper": "paper: your table alone",
+    "weak": "weak: your table, vaguer priors",
+}
 
 
 def page(atlas: Atlas) -> Tag:
@@ -201,8 +208,14 @@ def _table_fields() -> TagList:
             ),
             " Its values are simulated.",
         ),
+        ui.input_select("priors", TABLE_FIELDS["priors"], _PRIORS, selected="relatives", width="100%"),
+        hint(
+            "The first two draw on the atlas of all fishes. It may hold a published study already, so "
+            "“relatives” leaves out its records of your species. “atlas” keeps them. “paper” has the priors "
+            "of Horswill et al. (2019)."
+        ),
         _text("levels", TABLE_FIELDS["levels"], "species,population"),
-        _text("sheet", TABLE_FIELDS["sheet"], placeholder="found by itself"),
+        _text("table_sheet", TABLE_FIELDS["sheet"], placeholder="found by itself"),
         _text("meanings", TABLE_FIELDS["columns"], placeholder="Tmax=skip; Loo=linf (mm)"),
         ui.input_select(
             "table_sex",
@@ -222,12 +235,6 @@ def _table_fields() -> TagList:
             width="100%",
         ),
         tags.h3("Fitting"),
-        ui.input_select(
-            "priors",
-            TABLE_FIELDS["priors"],
-            {"paper": "Horswill et al. (2019)", "weak": "Weak"},
-            width="100%",
-        ),
         _row(
             _text("draws", TABLE_FIELDS["draws"], placeholder="default"),
             _text("tune", TABLE_FIELDS["tune"], placeholder="default"),

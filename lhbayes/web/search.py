@@ -36,8 +36,8 @@ class Catalogue:
 
     def suggest(self, text: str) -> list[Suggestion]:
         """The name itself, then names that end in it, as "cod" does in "Atlantic cod", then names
-        that start with it, and last those with words that start with its words."""
-        words = fold(text[:MAX_QUERY_LENGTH]).replace(".", " ").split()[:5]
+        that start with it, then those with words that start with its words, and last such stocks."""
+        words = fold(text[:MAX_QUERY_LENGTH]).replace(".", " ").replace("/", " ").split()[:5]
         if len("".join(words)) < 2:
             return []
         whole = " ".join(words)
@@ -52,6 +52,9 @@ class Catalogue:
             hits = (entry for entry in self._entries if fits(entry[0]))
             for key, node, english in islice(hits, 4 * MOST_SUGGESTIONS):
                 found.setdefault(node, key if english else "")
+        for key, node in self._stocks:
+            if parts.search(key):
+                found[node] = ""
         return [self._describe(*each) for each in islice(found.items(), MOST_SUGGESTIONS)]
 
     def _describe(self, node: int, english: str) -> Suggestion:
@@ -61,11 +64,22 @@ class Catalogue:
 
     def _query(self, node: int) -> str:
         name, parent = self.source.names[node], int(self.source.parent[node])
+        if self._is_stock(node):
+            return f"{self._query(parent)} / {name}"
         return f"{self._query(parent)}/{name}" if self._uses[name] > 1 and parent >= 0 else name
+
+    def _is_stock(self, node: int) -> bool:
+        return self.source.levels[self.source.level[node]] in STOCK_LEVELS
 
     @cached_property
     def _uses(self) -> Counter[str]:
-        return Counter(self.source.names)
+        return Counter(name for node, name in enumerate(self.source.names) if not self._is_stock(node))
+
+    @cached_property
+    def _stocks(self) -> list[tuple[str, int]]:
+        """Each named stock's folded query, and its node."""
+        nodes = filter(self._is_stock, range(len(self.source.names)))
+        return [(fold(self._query(node)), node) for node in nodes]
 
     @cached_property
     def _entries(self) -> list[tuple[str, int, bool]]:
@@ -75,7 +89,7 @@ class Catalogue:
         latin = [
             (key, node, False)
             for node, key in enumerate(fold_all(source.names))
-            if source.levels[source.level[node]] not in STOCK_LEVELS and not key.startswith("(")
+            if not self._is_stock(node) and not key.startswith("(")
         ]
         nodes = {source.names[node]: node for _, node, _ in latin}
         english = [

@@ -45,11 +45,14 @@ def traits_view(question: Question, catalogue: Catalogue, of: str) -> TagList:
             )
         warnings += [note.at("Stepwise") for note in own]
     subject = "one stock" if of == "stock" else "the mean over all stocks"
+    if prediction.rank == "stock":
+        subject = "that stock"
+    taxa = " › ".join(name for rank, name in lineage.items() if rank != "stock")
     if question.sex != Sex.BOTH:
         subject = f"the {question.sex}s of {subject}"
     return TagList(
         tags.h2(prediction.taxon),
-        hint(f"{' › '.join(lineage.values())}. Matched at the rank of {prediction.rank}; for {subject}."),
+        hint(f"{taxa}. Matched at the rank of {prediction.rank}; for {subject}."),
         notices([*prediction.notes, *warnings]),
         _table(columns, prediction),
         hint(

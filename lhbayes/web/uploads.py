@@ -15,11 +15,15 @@ from shiny import Inputs, Session, reactive, render
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
+from lhbayes.atlas.file import shipped_file
+from lhbayes.atlas.placement import hang
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import read_quietly
-from lhbayes.notes import InputError, Severity, Verdict
+from lhbayes.notes import InputError, Note, Setting, Severity, Verdict
 from lhbayes.tables.choices import Choices
+from lhbayes.tables.observations import Observations
 from lhbayes.tables.summary import describe, headline
+from lhbayes.taxa.fishes import atlas_traits
 from lhbayes.web.background import in_background
 from lhbayes.web.guard import TOO_LARGE
 from lhbayes.web.jobs import Job, Stage
@@ -38,6 +42,12 @@ FILES = {
 }
 
 _ROWS_SHOWN = 300
+_WITHOUT_ATLAS = Note(
+    "bad-input",
+    "The atlas cannot be the prior of this table as it stands.",
+    "Correct the table, or fit it alone with {}.",
+    Setting("priors", "paper"),
+)
 
 
 class Desk:
@@ -112,7 +122,7 @@ def serve_uploads(input: Inputs, session: Session) -> None:
         path = table()
         if path is None:
             return _invitation
-        chosen = input.sheet().strip(), input.table_sex(), input.table_length()
+        chosen = input.table_sheet().strip(), input.table_sex(), input.table_length(), input.priors()
         return partial(reading_view, path, input.levels(), _meanings(input), *chosen)
 
     @reactive.effect
@@ -191,7 +201,7 @@ def _options(input: Inputs) -> dict[str, Any]:
     options: dict[str, Any] = {
         "levels": [name.strip() for name in input.levels().split(",") if name.strip()],
         "priors": input.priors(),
-        "sheet": input.sheet().strip(),
+        "sheet": input.table_sheet().strip(),
         "sex": input.table_sex(),
         "length": input.table_length(),
         "columns": _meanings(input),
@@ -206,9 +216,14 @@ def _options(input: Inputs) -> dict[str, Any]:
     return options
 
 
-def reading_view(table: Path, levels: str, meanings: list[str], sheet: str, sex: str, length: str) -> TagList:
-    choices = Choices(meanings, sheet or None, sex or None, length or None, other=other_names)
+def reading_view(
+    table: Path, levels: str, meanings: list[str], sheet: str, sex: str, length: str, priors: str
+) -> TagList:
+    lent = atlas_traits(priors)
+    choices = Choices(meanings, sheet or None, sex or None, length or None, other=other_names, lent=lent)
     observations, columns = read_quietly(table, choices, levels=levels.split(","))
+    if lent:
+        observations = _placed(observations, whole=priors == "atlas")
     return TagList(
         tags.h2("How the table was read"),
         tags.p(headline(observations)),
@@ -216,6 +231,16 @@ def reading_view(table: Path, levels: str, meanings: list[str], sheet: str, sex:
         frame_table(describe(observations, columns)),
         hint("n counts groups or values. gaps counts the groups that have no value of the trait."),
     )
+
+
+def _placed(observations: Observations, *, whole: bool) -> Observations:
+    """With notes on their place in the atlas. A refusal always says which field does without it."""
+    try:
+        return hang(observations, shipped_file(), whole=whole)[0]
+    except InputError as error:
+        if any(setting.name == "priors" for note in error.notes for setting in note.settings):
+            raise
+        raise InputError.of([*error.notes, _WITHOUT_ATLAS]) from None
 
 
 def progress_view(job: Job) -> Tag:
@@ -249,16 +274,22 @@ def results_view(job: Job, address: Callable[[str], str]) -> TagList:
         notices((note for note in job.notes() if note.severity is not Severity.CRITICAL), TABLE_FIELDS),
         tags.div(*links, class_="actions"),
         hint("Download what you need: these files are deleted when you close or reload this page."),
-        _imputed(job.results / "imputed.csv"),
+        _imputed(job.results / "imputed.csv", job.traits()),
     )
 
 
-def _imputed(path: Path) -> TagList:
-    table = pd.read_csv(path, dtype=str, keep_default_na=False, nrows=_ROWS_SHOWN + 1)
+def _imputed(path: Path, traits: list[str]) -> TagList:
+    every = pd.read_csv(path, dtype=str, keep_default_na=False)
+    order = pd.DataFrame({
+        "group": every.groupby("trait").cumcount(),
+        "trait": every["trait"].map({name: place for place, name in enumerate(traits)}),
+    })  # fmt: skip
+    table = every.loc[order.dropna().sort_values(["group", "trait"]).index]
+    more = " imputed.csv has further traits." if len(table) < len(every) else ""
     numbers = ["n_obs", "median", "lower", "upper"]
     table = table.loc[:, :"unit"].join(table[numbers].apply(pd.to_numeric))
-    cut = f" These are the first {_ROWS_SHOWN} rows of imputed.csv." if len(table) > _ROWS_SHOWN else ""
+    cut = f" These are the first {_ROWS_SHOWN} rows; imputed.csv has all." if len(table) > _ROWS_SHOWN else ""
     return TagList(
-        hint(f"Medians, with 95% credible intervals.{cut}"),
+        hint(f"Medians, with 95% credible intervals.{cut or more}"),
         tags.div(frame_table(table[:_ROWS_SHOWN]), class_="long"),
     )

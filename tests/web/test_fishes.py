@@ -199,3 +199,13 @@ def test_the_example_table_can_be_uploaded(page, save, tmp_path):
     (tmp_path / "example.csv").write_text(save(page, "Download an example table"), encoding="utf-8")
     page.set_input_files("#upload", tmp_path / "example.csv")
     expect(page.get_by_role("button", name="Run the imputation")).to_be_visible()
+
+
+def test_a_tuna_stock_is_suggested_and_has_the_command_lines_answer(page, cli):
+    stock = "Thunnus alalunga / Indian"
+    page.locator("#search").press_sequentially("alalunga ind")
+    page.locator("#suggestions").get_by_role("button", name=stock).click()
+    expect(page.locator("#traits h2")).to_have_text(stock)
+    m = read(cli("predict", stock, "--format", "csv").out).loc["m"]
+    expect(cell(page, "m", "atlas")).to_have_text(estimate(m))
+    expect(page.locator("#ellipses img")).to_be_visible()

@@ -38,7 +38,7 @@ def test_a_table_is_read_fitted_marked_and_kept_from_other_visitors(visit, save,
 
     verdict = page.locator("#imputation .verdict [role=alert]")
     expect(verdict).to_contain_text("SIMULATED DATA. NOT CONVERGED", timeout=600_000)
-    expect(page.locator("#imputation")).to_contain_text("draws 40; tune 60")
+    expect(page.locator("#imputation")).to_contain_text("priors relatives; draws 40; tune 60")
     expect(page.locator("#imputation tbody tr").first).to_contain_text(MARKUP)
     assert page.locator("#typed").count() == 0
     imputed = pd.read_csv(io.StringIO(save(page, "Download imputed.csv")))
@@ -129,6 +129,7 @@ def test_a_column_can_be_given_a_meaning_and_a_sex_chosen(page):
         "Fictus niger,M,51,9,24",
     ]
     upload(page, "sexes.csv", "\n".join(["species,sex,Linf,Tmin,Tmax", *rows]))
+    page.get_by_label("Priors").select_option("paper")
     expect(page.locator("#reading")).to_contain_text("is ambiguous")
     expect(page.locator("#reading")).to_contain_text("“Tmax=skip” in the field “Meanings of columns”")
     page.fill("#meanings", "Tmax=skip; Linf=lmax (mm)")
@@ -142,3 +143,29 @@ def test_a_remedy_names_a_field_that_does_what_it_says(page):
     expect(page.locator("#reading")).to_contain_text("“TL” in the field “Convert lengths to”")
     page.get_by_label("Convert lengths to").select_option("TL")
     expect(page.locator("#reading")).to_contain_text("lengths were converted to TL")
+
+
+def test_a_table_that_the_atlas_cannot_place_is_told_which_field_to_change(page):
+    run = page.get_by_role("button", name="Run the imputation")
+    upload(page, "invented.csv", "species,k\nFictus albus,0.2\nGadus morhua,0.3\n")
+    expect(page.get_by_label("Priors")).to_have_value("relatives")
+    refusal = page.locator("#reading [role=alert]")
+    expect(refusal).to_contain_text('row 2, column "species"')
+    expect(refusal).to_contain_text("“paper” in the field “Priors”")
+    expect(run).to_have_count(0)
+    page.get_by_label("Priors").select_option("paper")
+    expect(run).to_be_visible()
+
+
+def test_one_study_of_one_species_gives_what_an_assessment_needs(page, save):
+    upload(page, "cod.csv", "species,population,k\nGadus morhua,North Sea,0.2\n")
+    page.fill("#draws", "40")
+    page.get_by_role("button", name="Run the imputation").click()
+    traits = ["k", "m", "max_age", "linf", "length_maturity", "age_maturity", "t0", "steepness"]
+    expect(page.locator("#imputation tbody td:nth-child(3)")).to_have_text(traits, timeout=600_000)
+    assert "masps" in save(page, "Download imputed.csv")
+
+
+def test_no_two_parts_of_the_page_share_an_id(page):
+    ids = page.eval_on_selector_all("[id]", "all => all.map(each => each.id)")
+    assert len(ids) == len(set(ids))
