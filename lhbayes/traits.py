@@ -1,6 +1,6 @@
 """Each trait once: its name, unit, link, plausible range, aliases and definition."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Literal
@@ -236,25 +236,6 @@ PREDICTED_TRAITS = TRAITS | FURTHER_TRAITS
 def unit_of(name: str, declared: Sequence[Trait] = ()) -> str:
     known = with_declared(declared)
     return known[name].unit if name in known else {"alpha": "recruits per ssb", "beta": "ssb"}[name]
-
-
-def derive_from_tradeoffs(values: Mapping[str, NDArray], modelled: Sequence[Trait]) -> dict[str, NDArray]:
-    """Survival where a maximum age stands for it, and annual fecundity and M where no study measured them."""
-    derived = {}
-    if "survival" not in values and any(
-        (trait.name, trait.link) == ("max_age", "survival") for trait in modelled
-    ):
-        derived["survival"] = np.exp(-LONGEVITY_CONSTANT / values["max_age"])
-    parts = [TRAITS[name] for name in ("batch_fecundity", "spawning_duration", "spawning_interval")]
-    units = {trait.name: trait.unit for trait in modelled}
-    if "annual_fecundity" not in values and all(units.get(part.name) == part.unit for part in parts):
-        batch, months, interval = (values[part.name] for part in parts)
-        derived["annual_fecundity"] = batch * months * (365.25 / 12) / interval
-    if "m" not in values and "survival" in derived:
-        derived["m"] = LONGEVITY_CONSTANT / values["max_age"]
-    elif "m" not in values and TRAITS["survival"] in modelled:
-        derived["m"] = -np.log(values["survival"])
-    return derived
 
 
 def by_need(names: Iterable[str]) -> list[str]:

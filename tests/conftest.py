@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import lhbayes
+from lhbayes.population.life_history import LifeHistory
 from lhbayes.settings.families import FAMILIES
 
 os.environ["LHBAYES_OFFLINE"] = "1"
@@ -114,3 +115,10 @@ def stock_fit():
 @pytest.fixture(scope="session")
 def tuna_fit(real_data):
     return lhbayes.impute("tuna", progress=False)
+
+
+@pytest.fixture
+def without_growth_curve(monkeypatch):
+    """Predictions as their source holds them, before each draw is moved onto its growth curve."""
+    of = LifeHistory.of
+    monkeypatch.setattr(LifeHistory, "of", lambda *given, **named: replace(of(*given, **named), curve=None))

@@ -136,8 +136,7 @@ def _fill(
         add("m", -np.log(x["survival"]), "-ln(survival)")
     if "max_age" in x:
         rule = ESTIMATORS["hamel-cope"]
-        scatter_about_it = rng.lognormal(0, HAMEL_COPE_LOG_SD, size)
-        add("m", rule(x) * scatter_about_it, f"{rule.formula}, log SD {HAMEL_COPE_LOG_SD} ({rule.source})")
+        add("m", rule.draw(x, rng), f"{rule.formula}, log SD {HAMEL_COPE_LOG_SD} ({rule.source})")
     if "linf" in x:
         rule = ESTIMATORS["then-growth"]
         add("m", rule(x), f"{rule.formula} ({rule.source}), without that relation's error")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lhbayes.notes import InputError, Note, warn
 from lhbayes.population.recruitment import fecundity_steepness
-from lhbayes.prediction.prediction import Prediction
+from lhbayes.prediction.prediction import Origin, Prediction
 
 # These follow from the steepness that is being replaced.
 _STALE = ("masps", "r", "fmsy", "fmsy_over_m")
@@ -48,7 +48,9 @@ def steepness_from_fecundity(
     >>> lhbayes.steepness_from_fecundity(albacore, early_survival=1e-7, weight_at_age=[3, 7, 12, 17, 22])
     """
     draws = prediction.draws()
-    known = draws.assign(survival=np.exp(-draws["m"])) if "survival" not in draws and "m" in draws else draws
+    # An M from a maximum age carries that rule's error, which the survival beside it does not.
+    from_m = "m" in draws and ("survival" not in draws or prediction.origins.get("m") == Origin.DERIVED)
+    known = draws.assign(survival=np.exp(-draws["m"])) if from_m else draws
     if lacking := [name for name in ("survival", "age_maturity", "annual_fecundity") if name not in known]:
         raise InputError(
             f"The prediction for {prediction.taxon} lacks {' and '.join(lacking)}. "

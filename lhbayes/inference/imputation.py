@@ -12,7 +12,8 @@ from lhbayes.models.design import Design
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
-from lhbayes.traits import TRAITS, Trait, derive_from_tradeoffs, unit_of
+from lhbayes.population.tradeoffs import derive_from_tradeoffs
+from lhbayes.traits import TRAITS, Trait, unit_of
 from lhbayes.tree.hierarchy import Floats
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
@@ -36,7 +37,7 @@ def draw_imputations(design: Design, posterior: xr.Dataset, rng: np.random.Gener
         linked[index] = draw
     values = {trait.name: trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)}
     if design.family.age_as_survival:
-        values |= derive_from_tradeoffs(values, design.traits)
+        values |= derive_from_tradeoffs(values, design.traits, rng)
     paths = [design.hierarchy.path(node) for node in nodes]
     return xr.DataArray(
         np.stack([column.reshape(shape) for column in values.values()], axis=-1, dtype=np.float32),

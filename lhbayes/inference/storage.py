@@ -13,10 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from lhbayes.notes import InputError, Note
+from lhbayes.population.mortality import with_age_rule_error
 from lhbayes.settings.spec import Spec, make_spec
 from lhbayes.tables.observations import Observations, StockSeries
 from lhbayes.tables.units import is_body_length
-from lhbayes.traits import LengthType, Sex, Trait
+from lhbayes.traits import LONGEVITY_CONSTANT, LengthType, Sex, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
 FORMAT = 3
@@ -79,6 +80,7 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
         if not json.loads(tree.attrs.get("checksums", "{}")).items() <= _checksums(tree).items():
             raise ValueError("the contents differ from those that were saved")
         spec = make_spec(json.loads(tree.attrs["specification"]), path.name)
+        _correct_mortality(tree["posterior"].to_dataset()["imputed"])
 
         table, about = _unpack(tree["observed_data"])
         if tree.attrs["lhbayes_format"] < 3:
@@ -107,6 +109,14 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
         stocks,
         spec,
     )
+
+
+def _correct_mortality(imputed: xr.DataArray) -> None:
+    """Earlier releases saved an M that is exactly the rule's. It gains that rule's error, in place."""
+    if {"m", "max_age"} <= set(imputed["quantity"].to_numpy()):
+        m, age = (imputed.sel(quantity=name).to_numpy() for name in ("m", "max_age"))
+        if np.allclose(m * age, LONGEVITY_CONSTANT, rtol=1e-5):
+            imputed.loc[{"quantity": "m"}] = with_age_rule_error(m, np.random.default_rng(0))
 
 
 def _checksums(tree: xr.DataTree) -> dict[str, int]:

@@ -29,6 +29,20 @@ class Estimator:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return self.function(*(values[name] for name in self.traits))
 
+    def draw(self, values: Mapping[str, Any], rng: np.random.Generator) -> Any:
+        """M for each draw of the traits. One that comes from an age carries that rule's error."""
+        return with_age_rule_error(self(values), rng) if self.traits == _AGE else self(values)
+
+
+def with_age_rule_error(m: Any, rng: np.random.Generator) -> Any:
+    """Draws of an M that was computed from a maximum age, scattered as true values are about such a rule.
+
+    The errors come in opposite pairs, so that an exact age keeps the rule's own value as its median.
+    """
+    half = rng.normal(0, HAMEL_COPE_LOG_SD, np.size(m) // 2)
+    errors = np.concatenate([half, -half, np.zeros(np.size(m) % 2)])
+    return m * np.exp(rng.permutation(errors)).reshape(np.shape(m))
+
 
 def gislason(length: Any, linf: Any, k: Any) -> Any:
     return np.exp(0.55) * length**GISLASON_POWER * linf**1.44 * k

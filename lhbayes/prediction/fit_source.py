@@ -17,6 +17,7 @@ from lhbayes.inference.smoother import Smoother, flat, thinned
 from lhbayes.models.design import EXACT_NOTE, Design
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import quote
+from lhbayes.population.tradeoffs import derive_from_tradeoffs
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.tables.observations import RANKS, body_lengths, sex_of_species
@@ -25,7 +26,7 @@ from lhbayes.taxa.fishes import identify, listed_species, shipped_matcher
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.taxa.names import has_suggestions
 from lhbayes.taxa.synonyms import Placer
-from lhbayes.traits import Sex, derive_from_tradeoffs
+from lhbayes.traits import Sex
 from lhbayes.tree.hierarchy import Indices
 from lhbayes.tree.mixture import Floats, Mixture
 
@@ -288,10 +289,10 @@ class FitSource(Source):
         return bool(self._stocks["spawns_once"].iloc[target.stock])
 
     def own_values(
-        self, values: dict[str, Floats], target: Target, component: np.ndarray
+        self, values: dict[str, Floats], target: Target, component: np.ndarray, rng: np.random.Generator
     ) -> dict[str, Floats]:
         if not self.derives:
-            return derive_from_tradeoffs(values, self.traits)
+            return derive_from_tradeoffs(values, self.traits, rng)
         if target.stock is None:
             return {}
         stock = self._stocks.iloc[target.stock]

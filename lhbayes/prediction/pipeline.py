@@ -79,8 +79,10 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
     notes = [*source.notes, *joint.notes, *source.cautions(target, options.spawns)]
     notes += cautions.conflicts(local, *joint.mixture.surprise(_seen(local, joint)), target) if local else ()
 
-    values = lengths.write(_draw(source, target, joint, local, fish, options))
-    origins = dict.fromkeys(written, Origin.GIVEN) | _derive(source, target, fish, values, thorson=thorson)
+    rng = np.random.default_rng(options.seed)
+    values = lengths.write(_draw(source, target, joint, local, fish, options.draws, rng))
+    origins = dict.fromkeys(written, Origin.GIVEN)
+    origins |= _derive(source, target, fish, values, rng, thorson=thorson)
     notes += [_THORSON] if origins.get("fmsy") is Origin.THORSON else []
     distance = cautions.extrapolation(source, target, from_litters=fish.from_litters)
     counts = _attribute(
@@ -141,10 +143,11 @@ def _draw(
     joint: Distribution,
     given: list[LocalValue],
     fish: LifeHistory,
-    options: Options,
+    count: int,
+    rng: np.random.Generator,
 ) -> Draws:
     """Possible draws in natural units, with the ``component`` of the mixture that each came from."""
-    rng, seen = np.random.default_rng(options.seed), _seen(given, joint)
+    seen = _seen(given, joint)
 
     def draw(size: int) -> Draws:
         draws, component = joint.mixture.sample(size, rng, seen)
@@ -155,18 +158,24 @@ def _draw(
 
     # A trade-off fit's predictions stay the same as its imputations, which know no such limits.
     return fish.possible_draws(
-        draw, options.draws, lambda x: source.derives and source.in_usual_unit(x), target.taxon
+        draw, count, lambda x: source.derives and source.in_usual_unit(x), target.taxon
     )
 
 
 def _derive(
-    source: Source, target: Target, fish: LifeHistory, values: Draws, *, thorson: bool
+    source: Source,
+    target: Target,
+    fish: LifeHistory,
+    values: Draws,
+    rng: np.random.Generator,
+    *,
+    thorson: bool,
 ) -> dict[str, Origin]:
     """Add to ``values`` all that follows from them, and return the origins of what was added."""
     component, origins = values.pop("component").astype(int), {}
     if {"weight_b", "winf", "linf"} <= values.keys():
         values["weight_a"] = values["winf"] / values["linf"] ** values["weight_b"]
-    for name, own in source.own_values(values, target, component).items():
+    for name, own in source.own_values(values, target, component, rng).items():
         origins[name], values[name] = Origin.OWN if name in values else Origin.DERIVED, own
     if source.derives:
         usual = {name: x for name, x in values.items() if source.in_usual_unit(name)}

@@ -100,7 +100,9 @@ class Source(ABC):
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
         """Of all that is known of ``target``. Asked for both sexes, a source of one sex gives its own."""
 
-    def own_values(self, values: dict[str, Floats], target: Target, component: NDArray) -> dict[str, Floats]:
+    def own_values(
+        self, values: dict[str, Floats], target: Target, component: NDArray, rng: np.random.Generator
+    ) -> dict[str, Floats]:
         """What only this source can add to draws of the modelled traits, or put in their place."""
         return {}
 

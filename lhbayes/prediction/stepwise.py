@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.phrases import suggest
-from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE, NADON_AULT
+from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE, HAMEL_COPE_LOG_SD, NADON_AULT
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import age_at_length
 from lhbayes.prediction.prediction import Origin, Prediction, Provenance, changed
@@ -39,7 +39,7 @@ _MORTALITY = {
     ),
     "hamel-cope": (
         ESTIMATORS["hamel-cope"],
-        " (Hamel & Cope 2022), {ratio:.1f} times the stepwise papers' M",
+        " with log SD {sd} (Hamel & Cope 2022), {ratio:.1f} times the stepwise papers' M",
     ),
 }
 _OTHER_NAMES = {"epinephelidae": "Serranidae"} | dict.fromkeys(
@@ -133,7 +133,8 @@ def stepwise(
         )
     table[list(LENGTH_TRAITS)] /= 10
     estimator, comparison = _MORTALITY[mortality]
-    table["m"] = estimator(table)
+    # The published M is drawn from a regression, with that regression's error, and the age follows from it.
+    table["m"] = estimator(table) if mortality == "published" else estimator.draw(table, rng)
     length, linf, k = table[["length_maturity", "linf", "k"]].to_numpy().T
     table["age_maturity"] = age_at_length(length, linf, k, T0)
     table["t0"] = T0
@@ -159,7 +160,9 @@ def stepwise(
         Setting("columns", read_meanings(columns)),
         *changed(stepwise_m=(mortality, "published"), draws=(draws, DRAWS), seed=(seed, 0)),
     )
-    comparison = comparison.format(other=ESTIMATORS["hamel-cope"].formula, ratio=HAMEL_COPE / NADON_AULT)
+    comparison = comparison.format(
+        other=ESTIMATORS["hamel-cope"].formula, ratio=HAMEL_COPE / NADON_AULT, sd=HAMEL_COPE_LOG_SD
+    )
     return Prediction(
         table,
         taxon=species.strip() or name,

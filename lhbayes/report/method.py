@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lhbayes.figures.canvas import label_of, percent
+from lhbayes.population.mortality import HAMEL_COPE_LOG_SD
 from lhbayes.report.citations import WORKS
 from lhbayes.report.document import Block, Table
 from lhbayes.traits import LONGEVITY_CONSTANT, Trait
@@ -86,7 +87,12 @@ def _tradeoff(fit: "Fit") -> Iterator[str]:
     )
     derived = set(fit.posterior["quantity"].to_numpy()) - set(design.trait_names)
     if "m" in derived:
-        yield ("No study gives M, so it is derived in each draw as −ln(survival).")
+        error = (
+            f", with the error of M from an age, a log SD of {HAMEL_COPE_LOG_SD}"
+            if "survival" in derived
+            else ""
+        )
+        yield f"No study gives M, so it is derived in each draw as −ln(survival){error}."
     if "annual_fecundity" in derived:
         yield (
             "No study gives annual fecundity, so it is derived in each draw as batch fecundity × days in the "

@@ -16,7 +16,7 @@ from lhbayes.figures.curves import plot_yield
 from lhbayes.files import check_writable, write_whole
 from lhbayes.intervals import check_interval, credible_interval
 from lhbayes.notes import InputError, Note, Setting, collected, warn
-from lhbayes.population.mortality import ESTIMATORS, Estimator
+from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE_LOG_SD, Estimator
 from lhbayes.prediction.lengths import Lengths
 from lhbayes.prediction.pipeline import Options, predict_from
 from lhbayes.prediction.prediction import Origin, Prediction, changed, plain_origin
@@ -144,7 +144,8 @@ class EvidenceSheet:
         draws = (
             draws.assign(**draws[lengths] * self.to_total) if self.to_total else draws.drop(columns=lengths)
         )
-        return {rule: rule(draws) for rule in ESTIMATORS.values() if "m" in draws and rule.applies(draws)}
+        rules = [rule for rule in ESTIMATORS.values() if "m" in draws and rule.applies(draws)]
+        return {rule: rule.draw(draws, np.random.default_rng([self.options.seed, 3])) for rule in rules}
 
     def page(self) -> str:
         prediction = self.prediction
@@ -215,8 +216,8 @@ class EvidenceSheet:
         if self.stepwise:
             found.append(("The stepwise method", "Erickson & Nadon 2021", self.stepwise.draws()["m"]))
         caption = (
-            "Each formula is applied to this prediction's draws, so its interval leaves out the formula's "
-            "own error, and agreement is no independent check."
+            "Each formula is applied to this prediction's draws, so agreement is no independent check. Those "
+            f"from maximum age carry a log SD of {HAMEL_COPE_LOG_SD}. The others omit their own error."
         )
         if self.source.observations is None:
             caption += (

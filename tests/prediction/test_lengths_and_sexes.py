@@ -130,7 +130,7 @@ def test_a_fit_of_females_says_so_and_is_exported_as_such(fit):
 
 
 @pytest.mark.parametrize("own", ["female", "both"])
-def test_another_sex_differs_from_a_fits_as_it_does_in_the_atlas(fit, own):
+def test_another_sex_differs_from_a_fits_as_it_does_in_the_atlas(fit, own, without_growth_curve):
     """The hake's sexes differ greatly, so the fit's yellowfin takes its name."""
     hake, traits = "Merluccius merluccius", ["linf", "k", "length_maturity", "max_age", "m"]
     renamed = fit.observations.table.replace({"species": {FISH: hake}})

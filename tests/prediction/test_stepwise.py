@@ -57,12 +57,13 @@ def test_large_groupers_take_their_own_regression():
     assert 6 < small < 7 and 9.5 < large < 11
 
 
-def test_the_two_mortalities_differ_only_in_their_constant():
+def test_the_two_mortalities_differ_in_their_constant_and_in_the_error_of_an_m_from_an_age():
     published, newer = (
         lhbayes.stepwise("Scaridae", 40, mortality=m).draws() for m in ("published", "hamel-cope")
     )
     np.testing.assert_allclose(np.exp(-published["m"] * published["max_age"]), 0.05)
-    np.testing.assert_allclose(newer["m"] * published["max_age"], 5.4)
+    product = newer["m"] * published["max_age"]
+    assert (product.median(), np.log(product).std()) == pytest.approx((5.4, 0.31), abs=0.01)
 
 
 @pytest.mark.parametrize(
