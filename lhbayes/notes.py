@@ -52,7 +52,7 @@ _CODES = {
         sex-unavailable given-conflict records-disagree lifespan-doubt life-history-doubt reckless-advice
         extrapolation males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
-        open-server partial-comparison potentials-omitted diagnostic other
+        few-draws maturity-mismatch open-server partial-comparison potentials-omitted diagnostic other
         """,
     Severity.ASSUMPTION: """
         sex-of-records sex-converted length-kept trait-origin stock-model missing-points stepwise-scope

@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lhbayes.notes import InputError, Note, Setting, warn
+from lhbayes.phrases import listing
 from lhbayes.population.recruitment import Array
-from lhbayes.tables.local_values import LocalValue, by_trait, read_value
+from lhbayes.tables.kinds.draws import EDGES
+from lhbayes.tables.local_values import LocalValue, by_trait, is_bound, read_value
 from lhbayes.traits import PREDICTED_TRAITS, Trait
 
 Assumed = Mapping[str, Any] | Sequence[str]
@@ -53,21 +56,39 @@ class Assumption(NamedTuple):
 
 
 def read_assumed(assume: Assumed, size: int, rng: np.random.Generator) -> dict[str, Assumption]:
-    found = {}
+    """Arrays of one length are joint draws, so that their rows stay together when they are resampled."""
+    found, rows = {}, {size: np.arange(size)}
+    assume = dict(assume.items()) if isinstance(assume, pd.DataFrame) else assume
+    arrays = {}
     for trait, value in by_trait(assume, list(ASSUMABLE.values()), "assumed"):
         if trait.name in found:
             raise InputError(f"{trait.name} is assumed twice. Give it once.")
-        found[trait.name] = _assumption(trait, *_values_and_sd(trait, value), size, rng)
+        values, sd = _values_and_sd(trait, value)
+        _check(trait, values, sd)
+        if (count := values.size) == 1:
+            found[trait.name] = _about(trait, float(values[0]), sd, size, rng)
+            continue
+        if count not in rows:
+            rows[count] = rng.choice(count, size)
+        arrays[trait.name] = count
+        found[trait.name] = Assumption(values[rows[count]], "assumed, as draws", f"{trait.name}=DRAWS")
+    if len(set(arrays.values())) > 1:
+        counts = listing(f"{name} has {count:,}" for name, count in arrays.items())
+        text = f"The assumed draws differ in number, so those that do are taken as independent: {counts}."
+        warn(Note("lost-correlations", text, "For joint draws, give arrays of one length."))
     return found
 
 
 def _values_and_sd(trait: Trait, value: Any) -> tuple[Array, float]:
+    if is_bound(value):
+        text = f"An assumed {trait.name} replaces the prediction's, so it cannot be a bound."
+        raise InputError(text, "Give the bound with {}.", Setting("given"))
     if isinstance(value, str):
-        mean, cv, length = read_value(trait, value)
-        if length:
+        local = read_value(trait, value)
+        if local.length:
             text = f"An assumed {trait.name} is not converted, so it takes no kind of length."
             raise InputError(text, "Use {} to convert it.", Setting("given", {trait.name: value}))
-        return np.array([mean]), cv * abs(mean)
+        return np.array([local.value]), local.standard_error
     try:
         numbers = np.array(value, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -85,9 +106,9 @@ def _values_and_sd(trait: Trait, value: Any) -> tuple[Array, float]:
     return (numbers[:1], numbers[1]) if paired and numbers.size == 2 else (numbers, 0.0)
 
 
-def _assumption(trait: Trait, values: Array, sd: float, size: int, rng: np.random.Generator) -> Assumption:
+def _check(trait: Trait, values: Array, sd: float) -> None:
     low, high = trait.support
-    on_edge = values == {"steepness": 1, "sigma_r": 0}.get(trait.name, np.nan)
+    on_edge = values == EDGES.get(trait.name, np.nan)
     if sd < 0 or not (((values > low) & (values < high)) | on_edge).all():
         limits = f"above {low:g}" + (f" and below {high:g}" if np.isfinite(high) else "")
         raise InputError(
@@ -97,12 +118,9 @@ def _assumption(trait: Trait, values: Array, sd: float, size: int, rng: np.rando
     if not (low <= centre <= high or on_edge.all()):
         text = f"The assumed {trait.name}, {centre:g}, is outside the usual {low:g} to {high:g}."
         warn(Note("implausible-value", text, "Check its unit."))
-    if values.size > 1:
-        return Assumption(
-            values if values.size == size else rng.choice(values, size),
-            "assumed, as draws",
-            f"{trait.name}=DRAWS",
-        )
+
+
+def _about(trait: Trait, centre: float, sd: float, size: int, rng: np.random.Generator) -> Assumption:
     origin = f"assumed, {centre:g} with SD {sd:g}" if sd else f"assumed, exactly {centre:g}"
-    written = str(LocalValue(trait, centre, sd / abs(centre) if centre else 0))
+    written = str(LocalValue(trait, centre, sd / abs(centre)) if centre else LocalValue(trait, centre, sd=sd))
     return Assumption(scatter(trait, centre, sd, size, rng), origin, written)

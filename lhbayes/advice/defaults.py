@@ -8,14 +8,16 @@ import pandas as pd
 
 from lhbayes.advice.assumptions import ASSUMABLE, Assumed, read_assumed, scatter
 from lhbayes.notes import InputError, Note, Setting, warn
+from lhbayes.population.life_history import MATURITIES, length_at_maturity
 from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE_LOG_SD
 from lhbayes.population.productivity import productivity
 from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
-from lhbayes.population.schedules import age_at_length
-from lhbayes.prediction.prediction import AssumedOrigin, Origin, Prediction, Provenance, changed
+from lhbayes.population.schedules import YOUNGEST_MATURITY, age_at_length
+from lhbayes.prediction.cautions import missing_peaks, off_growth_curve
+from lhbayes.prediction.prediction import AssumedOrigin, Origin, Prediction, Provenance, changed, is_users_own
 from lhbayes.prediction.stepwise import SHARKS
 from lhbayes.tables.units import conversion
-from lhbayes.taxa.fishes import shipped_fishes
+from lhbayes.taxa.fishes import class_of
 from lhbayes.traits import CARTILAGINOUS, TRAITS
 
 _DRAWS = 2000
@@ -36,7 +38,9 @@ _DISPLACES = {
     "rho_r": ("tau_r",),
 }
 
-
+_LENGTH_AT_AGE = "length at age_maturity"
+# The share by which a median may move onto the growth curve without a warning.
+_NOTABLE_MOVE = 0.1
 # Only 8% of fish then live to mature. Nearly all of the atlas's species lie below.
 _MOST_M_TIMES_MATURITY = 2.5
 
@@ -50,7 +54,8 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
         From ``predict`` or ``stepwise``. Without one, an assumed linf is enough for a whole life history.
     assume
         By trait, a value, a tuple (mean, SD) or an array of draws; or texts such as "steepness=0.8,cv=0.1".
-        These replace the prediction's but, unlike ``given``, inform no other trait.
+        These replace the prediction's but, unlike ``given``, inform no other trait. Arrays of one length, or
+        the columns of a DataFrame, keep their rows together.
     seed
         For the spread of what is assumed or filled in.
 
@@ -89,12 +94,18 @@ def fill_traits(prediction: Prediction | None = None, *, assume: Assumed = (), s
         x[name], origins[name] = values, AssumedOrigin(origin)
     _check(x, prediction.taxon)
     new = _fill(x, len(table), rng, notes, prediction)
+    if assumed.keys() & {"linf", "k", "t0", *MATURITIES}:
+        notes = [note for note in notes if note.code != "maturity-mismatch"]
+    doubts: list[Note] = []
+    own = [name for name in MATURITIES if name not in new and is_users_own(origins.get(name, ""))]
+    new |= _onto_growth_curve(x, own, doubts, prediction.taxon)
     if "fmsy" in table and "fmsy" not in x and ((x["steepness"] > 0.2) & (x["steepness"] < 1)).all():
         rates = productivity(x, spawns_once=prediction.spawns_once, selectivity=prediction.selectivity)
         x, new = x | rates, new | dict.fromkeys(rates, Origin.DERIVED)
+    notes = [*(note for note in notes if note.code != "missing-points"), *missing_peaks(x, prediction.taxon)]
     kept = {name: text for name, text in prediction._provenance.assumed.items() if name not in assumed}
     written = kept | {name: each.written for name, each in assumed.items()}
-    doubts = list(_doubts(x, origins | new, prediction))
+    doubts += _doubts(x, origins | new, prediction)
     warn(*(doubt for doubt in doubts if doubt not in prediction.notes))
     return replace(
         prediction,
@@ -141,11 +152,10 @@ def _fill(
         rule = ESTIMATORS["then-growth"]
         add("m", rule(x), f"{rule.formula} ({rule.source}), without that relation's error")
         if "age_maturity" in x:
-            grown = np.maximum(-np.expm1(-x["k"] * (x["age_maturity"] - x["t0"])), 1e-3)
-            add("length_maturity", x["linf"] * grown, "length at age_maturity")
+            add("length_maturity", _grown(x), _LENGTH_AT_AGE)
         add("length_maturity", 0.72 * x["linf"] ** 0.93, "0.72 linf^0.93, without that relation's error")
         if "age_maturity" not in x:
-            length = below_linf(x["length_maturity"], x["linf"], notes)
+            length = _below_linf(x["length_maturity"], x["linf"], notes)
             origin = f"age at length {origins.get('length_maturity', 'length_maturity')}"
             add("age_maturity", age_at_length(length, x["linf"], x["k"], x["t0"]), origin)
     if lacking := [name for name in ("m", "age_maturity") if name not in x]:
@@ -170,7 +180,56 @@ def _default_steepness(prediction: Prediction) -> tuple[float, float, str]:
     return 0.74, 0.23, f"default for bony fishes, 0.74 with SD 0.23 (Thorson 2020){doubt}"
 
 
-def below_linf(length_maturity: Array, linf: Array, notes: list[Note]) -> Array:
+def _grown(x: dict[str, Array]) -> Array:
+    """The length at the age at maturity, kept above 0 where an assumed t0 comes after that age."""
+    return np.maximum(length_at_maturity(x), 1e-3 * x["linf"])
+
+
+def _onto_growth_curve(x: dict[str, Array], own: list[str], notes: list[Note], taxon: str) -> dict[str, str]:
+    """Make each draw's length and age at maturity agree, in place, and return the origin of what changed.
+
+    The age stands, as reference points use it, unless the length is among the user's ``own``. If both are,
+    both stand.
+    """
+    if "linf" not in x:
+        return {}
+    length, linf = x["length_maturity"], x["linf"]
+    if "length_maturity" not in own:
+        name, origin, fitting = "length_maturity", _LENGTH_AT_AGE, _grown(x)
+    elif "age_maturity" in own or (length >= linf).mean() > 0.5:
+        notes += off_growth_curve(x, taxon)
+        return {}
+    else:
+        if not (np.abs(length - _grown(x)) > 1e-3 * linf).any():
+            return {}
+        name, origin = "age_maturity", "age at length length_maturity"
+        fitting = age_at_length(_below_linf(length, linf, notes), linf, x["k"], x["t0"])
+        if early := int((fitting <= YOUNGEST_MATURITY).sum()):
+            text = (
+                f"In {early} of {len(linf)} draws the growth curve reaches length_maturity before an age of "
+                f"{YOUNGEST_MATURITY}, which was taken as age_maturity."
+            )
+            notes.append(Note("draws-changed", text, "Check length_maturity, k and t0."))
+    off = (np.abs(length - _grown(x)) > 1e-3 * linf) & ~np.isclose(x[name], fitting)
+    if not off.any():
+        return {}
+    before, x[name] = np.median(x[name]), np.where(off, fitting, x[name])
+    if name == "age_maturity":
+        for rate in _RATES:
+            x.pop(rate, None)
+    if abs((after := np.median(x[name])) / before - 1) > _NOTABLE_MOVE:
+        text = (
+            f"The {name} of {taxon} was moved from {before:.3g} to {after:.3g} {TRAITS[name].unit}, so that "
+            "its length and age at maturity lie on its growth curve."
+        )
+        remedy = "If you trust the first, say so with {}."
+        notes.append(
+            Note("maturity-mismatch", text, remedy, Setting("assume", {name: float(f"{before:.3g}")}))
+        )
+    return {name: origin} if off.mean() > 0.5 else {}
+
+
+def _below_linf(length_maturity: Array, linf: Array, notes: list[Note]) -> Array:
     """Length at maturity, lowered where the fish would never reach it."""
     never = length_maturity >= linf
     if never.mean() > 0.5:
@@ -187,7 +246,8 @@ def origin_notes(prediction: Prediction, names: Iterable[str]) -> list[Note]:
     """The prediction's notes, and where each of these traits came from if not from the source itself."""
     origins = [(name, prediction.origins.get(name, prediction.source)) for name in names]
     return [
-        *prediction.notes,
+        # That note is on the prediction's own fmsy, which nothing that is made from it uses.
+        *(note for note in prediction.notes if note.code != "missing-points"),
         *(
             Note("trait-origin", f"{name}: {origin}.")
             for name, origin in origins
@@ -200,11 +260,7 @@ def _class_of(prediction: Prediction) -> str:
     """The class under which the atlas has the first word of the name, or else ""."""
     if prediction.query == SHARKS:
         return CARTILAGINOUS[0]
-    fishes = shipped_fishes()
-    for name in (prediction.query, prediction.taxon):
-        if nodes := fishes.find(name.strip().partition(" ")[0].lower()):
-            return fishes.names[fishes.ancestors(nodes[0])[-1]]
-    return ""
+    return class_of(prediction.query) or class_of(prediction.taxon)
 
 
 def _doubts(x: dict[str, Array], origins: dict[str, str], prediction: Prediction) -> Iterator[Note]:

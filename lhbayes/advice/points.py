@@ -11,7 +11,7 @@ from lhbayes.advice.stock_model import LengthWeight, StockModel, make_stock_mode
 from lhbayes.intervals import check_interval, credible_interval
 from lhbayes.notes import InputError, Note, Setting, ordered
 from lhbayes.phrases import suggest
-from lhbayes.population.equilibrium import HIGHEST_F, Stock, solve_points
+from lhbayes.population.equilibrium import Stock, solve_points
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import ByAge
 from lhbayes.prediction.prediction import Origin, Prediction
@@ -71,12 +71,13 @@ class ReferencePoints:
     def curves(self, f: ArrayLike | None = None, *, interval: float = 0.95) -> pd.DataFrame:
         """SPR, yield over B0 and B over B0 at equilibrium, for each ``f`` or over a range that suits."""
         check_interval(interval)
+        highest = self._model.structure.highest_f
         if f is None:
             scale = self._points.filter(regex="^fspr|^f01").median().max()
-            f = np.linspace(0, float(f"{min(4 * scale, HIGHEST_F) if scale > 0 else 2:.1g}"), 41)
+            f = np.linspace(0, min(float(f"{4 * scale if scale > 0 else 2:.1g}"), highest), 41)
         rates = np.array(f, dtype=float, ndmin=1)
-        if rates.ndim != 1 or not rates.size or not ((rates >= 0) & (rates <= HIGHEST_F)).all():
-            raise InputError(f"Give F as a list of yearly rates from 0 to {HIGHEST_F:g}.")
+        if rates.ndim != 1 or not rates.size or not ((rates >= 0) & (rates <= highest)).all():
+            raise InputError(f"Give F as a list of yearly rates from 0 to {highest:g}.")
 
         def along(stock: Stock, _: np.ndarray) -> dict[str, Array]:
             states = [stock.per_recruit(rate) for rate in rates]
@@ -157,7 +158,7 @@ def reference_points(
     plus_group
         The age of the last class. By default so old that it changes nothing.
     steps_per_year
-        By default 1, or 4 or 12 for short-lived fish.
+        By default 1, or up to 365 for short-lived fish.
     seed
         For the traits that have to be filled in.
 
@@ -192,7 +193,10 @@ def reference_points(
     rates = points.filter(regex="^f(?!msy_)")
     if absent := [f"{name} in {n} of {len(points)} draws" for name, n in rates.isna().sum().items() if n]:
         notes.append(
-            Note("missing-points", f"Points that no F up to {HIGHEST_F:g} reaches: {', '.join(absent)}.")
+            Note(
+                "missing-points",
+                f"Points that no F up to {model.structure.highest_f:g} reaches: {', '.join(absent)}.",
+            )
         )
     if (low := (points["spr_msy"] < 0.2).mean()) > 0.5:
         text = f"In {low:.0%} of draws fmsy leaves an SPR under 0.2, so it rests on high steepness."

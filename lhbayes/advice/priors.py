@@ -58,6 +58,9 @@ def joint_prior(
     if pm.Model.get_context(error_if_none=False) is None:
         raise InputError("Call joint_prior inside your model: with pm.Model(): ...")
     notes = origin_notes(prediction, names)
+    if 0 < (peakless := np.isposinf(table[list(names)]).any(axis=1)).mean() < 0.5:
+        text = f"Left out {peakless.sum()} of {len(table)} draws, whose yield has no maximum."
+        table, notes = table[~peakless], [*notes, Note("draws-changed", text, "Check the steepness.")]
     free = [
         _trait(name, table[name].to_numpy())
         for name in dict.fromkeys(names)

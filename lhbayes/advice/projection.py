@@ -9,7 +9,7 @@ from lhbayes.advice.defaults import origin_notes
 from lhbayes.advice.points import ReferencePoints
 from lhbayes.intervals import check_interval, credible_interval
 from lhbayes.notes import InputError, Note, ordered, warn
-from lhbayes.population.equilibrium import HIGHEST_F, Stock
+from lhbayes.population.equilibrium import Stock
 from lhbayes.population.projection import recruitment_multipliers, simulate
 from lhbayes.population.recruitment import Array
 
@@ -60,7 +60,8 @@ def project(
     if known.mean() <= 0.5:
         raise InputError("Most draws have no B_MSY to compare with. Check the steepness and the selectivity.")
     f = float(points.summary().set_index("trait").loc["fmsy", "median"]) if f is None else f
-    for name, value, most in (("f", f, HIGHEST_F), ("status", status, 20), ("status_cv", status_cv, 2)):
+    highest = points._model.structure.highest_f
+    for name, value, most in (("f", f, highest), ("status", status, 20), ("status_cv", status_cv, 2)):
         if not 0 <= value <= most or (name, value) == ("status", 0):
             raise InputError(
                 f"{name} is {value:g}. Give a number up to {most:g}: not negative, and a status above 0."

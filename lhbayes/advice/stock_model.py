@@ -11,7 +11,7 @@ from lhbayes.notes import InputError, Note
 from lhbayes.phrases import counted
 from lhbayes.population.equilibrium import Stock
 from lhbayes.population.recruitment import Array
-from lhbayes.population.schedules import LENGTH_WEIGHT, ByAge, Schedule, Structure, steps_for
+from lhbayes.population.schedules import LENGTH_WEIGHT, MOST_STEPS, ByAge, Schedule, Structure, steps_for
 from lhbayes.prediction.prediction import Prediction
 
 INPUTS = ("linf", "k", "t0", "m", "age_maturity", "steepness", "weight_a", "weight_b")
@@ -54,10 +54,11 @@ def make_stock_model(
     weight = _set_length_weight(traits, length_weight)
     if plus_group is not None and plus_group not in range(2, 101):
         raise InputError(f"The plus group is {plus_group}. Give a whole age from 2 to 100, or leave it out.")
+    own_steps = steps_per_year is None
     if steps_per_year is None:
         steps_per_year = steps_for(traits)
-    if steps_per_year not in range(1, 13):
-        raise InputError(f"steps_per_year is {steps_per_year}. Give a whole number from 1 to 12.")
+    if steps_per_year not in range(1, MOST_STEPS + 1):
+        raise InputError(f"steps_per_year is {steps_per_year}. Give a whole number from 1 to {MOST_STEPS}.")
     structure = Structure(
         Schedule.read("mortality", mortality),
         Schedule.read("maturity", maturity),
@@ -71,13 +72,19 @@ def make_stock_model(
         raise InputError(f"{form.title()} mortality needs linf. Assume it, or choose {form}-scaled.")
     uses_m = form == "constant" or form.endswith("-scaled")
     notes = origin_notes(filled, [name for name in traits if name != "m" or uses_m])
+    finer = ""
+    if own_steps:
+        traits["steps"] = structure.steps_with_a_peak(traits)
+        if count := int((traits["steps"] > steps_per_year).sum()):
+            finer = f", and more in the {counted(count, 'draw')} whose yield has a maximum only then"
     selected = str(structure.selectivity)
     if filled.spawns_once:
         selected = f"{selected}, on the run of a fish that spawns once"
     text = (
         f"Model: selectivity {selected}; maturity {structure.maturity}; "
         f"mortality {structure.mortality}; weight {weight}; "
-        f"{counted(steps_per_year, 'step')} a year" + (f"; plus group {plus_group}." if plus_group else ".")
+        f"{counted(steps_per_year, 'step')} a year{finer}"
+        + (f"; plus group {plus_group}." if plus_group else ".")
     )
     notes.append(Note("stock-model", text))
     if not uses_m:

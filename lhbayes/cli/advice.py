@@ -11,14 +11,12 @@ import typer
 
 import lhbayes
 from lhbayes.cli import options
-from lhbayes.cli.output import Format, print_table, telling
+from lhbayes.cli.output import Format, print_table, spell_out, telling
 from lhbayes.files import check_writable, write_whole
 from lhbayes.notes import InputError, Note, choose
 from lhbayes.traits import LengthType, Sex
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lhbayes.advice.points import ReferencePoints
     from lhbayes.prediction.prediction import Prediction
 
@@ -192,8 +190,8 @@ def refpoints(
         }[show]()
         if figures:
             _save_figures(points, figures, interval)
-        if form is Format.table and show is Show.points:
-            table = _spell_out(table)
+        if form is Format.table and show in (Show.points, Show.traits):
+            table = spell_out(table)
         notes += [Note("stock-model", f"{prediction.subject}, from {prediction.source}."), *points.notes]
         if len(importance):
             shares = ", ".join(f"{row.trait} {row.share:.0%}" for row in importance[:3].itertuples())
@@ -202,15 +200,6 @@ def refpoints(
         print_table(table if prediction.converged else table.assign(converged=False), form, notes)
     if not prediction.converged:
         raise typer.Exit(3)
-
-
-def _spell_out(table: "pd.DataFrame") -> "pd.DataFrame":
-    """With "none" for a point that does not exist, where a blank could pass for an oversight."""
-    from lhbayes.display import format_number
-
-    names = ["median", "lower", "upper"]
-    table[names] = table[names].map(lambda value: (format_number(value) or "none").rjust(9))
-    return table.rename(columns={name: name.rjust(9) for name in names})
 
 
 def _save_figures(points: "ReferencePoints", folder: Path, interval: float) -> None:

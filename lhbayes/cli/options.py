@@ -67,7 +67,8 @@ class Fish:
     given: Annotated[
         list[str] | None,
         typer.Option(
-            help="A local value, to inform the other traits: max_age=48,cv=0.2 or lmax=60,FL. Repeatable."
+            help="A local value or bound, to inform the other traits: max_age=48,cv=0.2, lmax=60,FL or "
+            '"max_age>17" in quotes. Repeatable.'
         ),
     ] = None
     fit: Annotated[Path | None, typer.Option(help="Predict from this fit.nc instead of the atlas.")] = None

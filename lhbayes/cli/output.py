@@ -58,3 +58,13 @@ def print_table(table: "pd.DataFrame", form: Format, notes: Iterable[Note] | Non
         for row, own in zip(rows, table.get("notes", [ordered(notes or ())] * len(rows)), strict=True):
             row["notes"] = [note.to_dict() for note in own]
     print(json.dumps(rows, separators=(",", ":")))
+
+
+def spell_out(table: "pd.DataFrame") -> "pd.DataFrame":
+    """With "none" for a point that does not exist, where a blank could pass for an oversight."""
+    from lhbayes.display import format_number
+
+    names = [name for name in ("mean", "median", "lower", "upper") if name in table]
+    table = table.copy()
+    table[names] = table[names].map(lambda value: (format_number(value) or "none").rjust(9))
+    return table.rename(columns={name: name.rjust(9) for name in names})

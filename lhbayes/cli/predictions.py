@@ -10,7 +10,7 @@ import typer
 
 import lhbayes
 from lhbayes.cli import options
-from lhbayes.cli.output import Format, print_table, say, tell, telling
+from lhbayes.cli.output import Format, print_table, say, spell_out, tell, telling
 from lhbayes.files import check_writable, write_whole
 from lhbayes.intervals import check_interval
 from lhbayes.notes import InputError, Note, Setting, marks_of
@@ -107,7 +107,8 @@ def predict(
         for number, (_, part) in enumerate(done.groupby("row")):
             heading = _heading(part.iloc[0], of, interval)
             print(f"\n{heading}" if number else heading)
-            print_table(part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]], form)
+            shown = part[["trait", "unit", "n_obs", "mean", "median", "lower", "upper", "origin"]]
+            print_table(spell_out(shown) if shown.isna().any(axis=None) else shown, form)
         if "fmsy" in set(done["trait"]) and formulas.lower() != "thorson":
             say("note: fmsy assumes the default selectivity. refpoints states it, and takes your own.")
     else:

@@ -53,7 +53,7 @@ def plot_yield(points: ReferencePoints, *, interval: float = 0.95) -> Figure:
     """
     figure, axes = _canvas(points, "equilibrium yield")
     fmsy = points.summary().set_index("trait").loc["fmsy", "median"]
-    rates = np.linspace(0, min(4 * fmsy, 50), 61) if fmsy > 0 else None
+    rates = np.linspace(0, min(4 * fmsy, points._model.structure.highest_f), 61) if fmsy > 0 else None
     _band(axes, points.curves(rates, interval=interval), "yield_over_b0", interval)
     axes.set_ylabel("Yearly yield / unfished spawning biomass")
     _mark(axes, fmsy, "F at MSY")

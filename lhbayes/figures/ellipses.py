@@ -100,6 +100,9 @@ def plot_ellipses(
     traits, normals = [_trait_of(predictions, name) for name in (x, y)], []
     for label, each in zip(labels, predictions, strict=True):
         linked = np.array([trait.to_link(each._samples[trait.name]) for trait in traits])
+        # A few draws may have no maximum yield, and so no finite F at MSY.
+        if (bounded := ~np.isposinf(linked).any(axis=0)).mean() > 0.5:
+            linked = linked[:, bounded]
         if not np.isfinite(linked).all():
             raise InputError(f"{label} has draws without a finite {x} or {y}. Choose other traits.")
         normals.append(_Normal(label, linked.mean(axis=1), np.cov(linked)))

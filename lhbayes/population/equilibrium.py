@@ -13,11 +13,12 @@ import numpy as np
 
 from lhbayes.population.recruitment import Array
 
-# A point that is not reached by this F, at which e^−50 of selected fish survive a year, does not exist.
+# A point that is not reached by this F for each time step, which e^−50 of selected fish survive, does not
+# exist. Short-lived fish have short steps, so the search reaches as far beyond their M as beyond any other.
 HIGHEST_F = 50.0
 # By bytes in a number, the log of the fewest survivors. Fewer would underflow, which is slow.
 _FEWEST = {4: -40.0, 8: -500.0}
-_GRID = np.append(0, np.geomspace(0.005, HIGHEST_F, 24))
+_GRID = np.append(0, np.geomspace(1e-4, 1, 24))
 
 
 def _total(first: Array, second: Array) -> Array:
@@ -44,6 +45,15 @@ class Stock:
     selectivity: Array
     steepness: Array
     step: float = 1.0
+
+    @property
+    def highest_f(self) -> float:
+        """The limit of every search."""
+        return HIGHEST_F / self.step
+
+    @property
+    def _grid(self) -> Array:
+        return self.highest_f * _GRID
 
     @cached_property
     def fecundity(self) -> Array:
@@ -123,7 +133,7 @@ class Stock:
 
     @cached_property
     def _scan(self) -> PerRecruit:
-        return PerRecruit(*np.stack([self.per_recruit(f) for f in _GRID], axis=1))
+        return PerRecruit(*np.stack([self.per_recruit(f) for f in self._grid], axis=1))
 
     def solve(
         self, gap: Callable[[PerRecruit], Array], height: Callable[[PerRecruit], Array] | None = None
@@ -138,7 +148,7 @@ class Stock:
         heights = np.zeros(scanned.shape) if height is None else height(self._scan)
         at = np.argmax(np.where(falls, np.maximum(heights[:-1], heights[1:]), -1), axis=0)
         found = falls.any(axis=0)
-        old, new = _GRID[at], _GRID[at + 1]
+        old, new = self._grid[at], self._grid[at + 1]
         old_gap, new_gap = np.where(found, scanned[at, draws], 1), np.where(found, scanned[at + 1, draws], 0)
         for turn in range(200):
             # The Illinois form of false position, with a bisection now and then for very bent curves.
@@ -191,6 +201,10 @@ class SingleSpawner(Stock):
     ``maturity`` is the share of each age that has matured or died doing so. F acts once, on the run, so that
     e^−F of a fully selected run escapes to spawn.
     """
+
+    @property
+    def highest_f(self) -> float:
+        return HIGHEST_F
 
     @cached_property
     def _running(self) -> Array:

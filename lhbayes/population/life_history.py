@@ -15,6 +15,7 @@ from lhbayes.population.recruitment import Array, spawners_from_litters, with_me
 
 # The traits that the von Bertalanffy curve ties together. K × t0 is as it is, and the others are logged.
 ON_CURVE = ("length_maturity", "linf", "k", "age_maturity", "k_t0")
+MATURITIES = ("length_maturity", "age_maturity")
 # Steps towards the nearest point of the curve, and then straight onto it.
 _ANCHORED_STEPS, _FINAL_STEPS = 3, 3
 # As a share of L∞, the furthest that a length at maturity may lie from the curve.
@@ -28,7 +29,16 @@ _ORDERED = {
     ("length_maturity", "linf"): "would mature beyond its asymptotic length",
     ("t0", "age_maturity"): "would mature before it had begun to grow",
 }
+# The traits that ``complete`` makes or changes.
+COMPLETED = ("t0", "litter_size", "masps")
 Draws = dict[str, Array]
+# By reason, the draws to reject.
+Rejections = dict[str, NDArray[np.bool_]]
+
+
+def length_at_maturity(values: Mapping[str, Array]) -> Array:
+    """The von Bertalanffy length at each draw's age at maturity."""
+    return -values["linf"] * np.expm1(values["k"] * (values["t0"] - values["age_maturity"]))
 
 
 @dataclass(frozen=True)
@@ -70,24 +80,45 @@ class LifeHistory:
         """
         if self.curve is None:
             return linked
-        at = [self.names.index(name) for name in ON_CURVE]
-        among, start = self.curve[np.ix_(at, at)], linked[:, at].T
+        weights = self._weights(linked, self.curve)
+        return linked + np.where(np.isfinite(weights), weights, 0).T @ self.curve[self._on_curve]
+
+    def distance_from_curve(self, linked: Array) -> float:
+        """How many SDs one link-scale point must move to reach the curve. NaN if it cannot."""
+        if self.curve is None:
+            return 0.0
+        weights, at = self._weights(linked[None], self.curve)[:, 0], self._on_curve
+        with np.errstate(all="ignore"):
+            return float(np.sqrt(weights @ self.curve[np.ix_(at, at)] @ weights))
+
+    @property
+    def _on_curve(self) -> list[int]:
+        """Where t0 is a trait itself, as when it was given, it takes the place of K × t0."""
+        return [self.names.index(x) for x in (*ON_CURVE[:-1], "t0" if "t0" in self.names else "k_t0")]
+
+    def _weights(self, linked: Array, covariance: Array) -> Array:
+        """For each draw, the multiples of the curve's traits' rows of ``covariance`` that move it there."""
+        at = self._on_curve
+        among, start = covariance[np.ix_(at, at)], np.ascontiguousarray(linked[:, at].T)
         point, weights = start, np.zeros(start.shape)
         with np.errstate(all="ignore"):
             for step in range(_ANCHORED_STEPS + _FINAL_STEPS):
                 share, growth = np.exp(point[0] - point[1]), np.exp(point[2] + point[3])
-                left = np.exp(point[4] - growth)
-                slopes = np.array([share, -share, -left * growth, -left * growth, left])
+                scale = np.exp(point[2]) if "t0" in self.names else 1.0
+                left = np.exp(scale * point[4] - growth)
+                slopes = np.array([share, -share, -left * growth, -left * growth, left * scale])
+                if "t0" in self.names:
+                    slopes[2] += slopes[4] * point[4]
                 gap = share + left - 1
                 if step < _ANCHORED_STEPS:
                     gap, weights = gap + (slopes * (start - point)).sum(axis=0), 0 * weights
                 weights -= slopes * (gap / (slopes * (among @ slopes)).sum(axis=0))
                 point = start + among @ weights
-        return linked + np.where(np.isfinite(weights), weights, 0).T @ self.curve[at]
+        return weights
 
     def complete(self, x: Draws, rng: np.random.Generator) -> Draws:
         """The modelled traits with t0, a whole litter, and this fish's productivity. ``x`` is changed."""
-        if (k_t0 := x.pop("k_t0", None)) is not None and "k" in x:
+        if (k_t0 := x.pop("k_t0", None)) is not None and "k" in x and "t0" not in x:
             x["t0"] = k_t0 / x["k"]
         if "litter_size" in x:
             x["litter_size"] = np.maximum(x["litter_size"], 1)
@@ -99,7 +130,7 @@ class LifeHistory:
             x["masps"] = with_meta_analysis(x["masps"], x["m"], self.shrunk_variance, rng)
         return x
 
-    def impossibilities(self, values: Mapping[str, Array]) -> dict[str, NDArray[np.bool_]]:
+    def impossibilities(self, values: Mapping[str, Array]) -> Rejections:
         """For each way in which a life history can be impossible, the draws that are."""
         found = {
             reason: values[low] >= values[high]
@@ -110,19 +141,27 @@ class LifeHistory:
             found["would not replace itself, even unfished"] = values["masps"] <= 0
         if self.curve is not None:
             with np.errstate(all="ignore"):
-                grown = -np.expm1(values["k"] * (values["t0"] - values["age_maturity"]))
-                gap = np.abs(values["length_maturity"] / values["linf"] - grown)
+                gap = np.abs(values["length_maturity"] - length_at_maturity(values)) / values["linf"]
             found["would not reach its length at maturity at its age at maturity"] = ~(gap < _OFF_CURVE)
         return found
 
     def possible_draws(
-        self, draw: Callable[[int], Draws], size: int, checked: Callable[[str], bool], taxon: str
+        self,
+        draw: Callable[[int], Draws],
+        size: int,
+        checked: Callable[[str], bool],
+        taxon: str,
+        unwanted: Callable[[Draws], Rejections] = lambda _: {},
     ) -> Draws:
-        """``size`` of the draws that ``draw(count)`` makes, by rejection sampling on ``checked`` traits."""
+        """``size`` of the draws that ``draw(count)`` makes, by rejection sampling on ``checked`` traits.
+
+        ``unwanted`` finds further draws to reject, by reason.
+        """
         parts, kept, tried, count = [], 0, 0, size
         while kept < size:
             values = draw(count)
             broken = self.impossibilities({name: each for name, each in values.items() if checked(name)})
+            broken |= unwanted(values)
             good = ~np.any([np.zeros(count, dtype=bool), *broken.values()], axis=0)
             parts.append({name: each[good] for name, each in values.items()})
             kept, tried = kept + int(good.sum()), tried + count

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lhbayes.population.equilibrium import HIGHEST_F, Stock
+from lhbayes.population.equilibrium import Stock
 from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
 from lhbayes.population.schedules import Schedule, Structure, steps_for
 
@@ -20,7 +20,7 @@ def productivity(
     """Generation time and, with a steepness, fmsy_over_m, fmsy and r, under the model's default schedules.
 
     These are the numbers of ``solve_points`` to three digits. A draw whose yield has no peak, since it spawns
-    before it can be caught, takes the highest F at MSY of the others.
+    before it can be caught, has an infinite F at MSY.
     """
     size = len(values["k"])
     defaults = {"t0": np.full(size, AGE_AT_ZERO_LENGTH), "steepness": np.full(size, 0.5)}
@@ -47,8 +47,13 @@ def productivity(
         lost = np.flatnonzero(np.isnan(fmsy))
         for rows, stock in structure.stocks({name: x[lost] for name, x in traits.items()}):
             fmsy[lost[rows]] = solve(stock)
-    peaked = fmsy < HIGHEST_F
-    fmsy[~peaked] = fmsy[peaked].max() if peaked.any() else HIGHEST_F
+    fmsy[np.isnan(fmsy)] = np.inf
+    lost = np.flatnonzero(np.isinf(fmsy))
+    few = {name: x[lost] for name, x in traits.items()}
+    for rows, stock in structure.stocks(few | {"steps": structure.steps_with_a_peak(few)}):
+        at = lost[rows]
+        generation[at], r[at], fmsy[at] = stock.generation_time(), stock.growth_rate(), stock.fmsy()
+    fmsy[np.isnan(fmsy)] = np.inf
     return {"fmsy_over_m": fmsy / values["m"], "fmsy": fmsy, "generation_time": generation, "r": r}
 
 
@@ -65,7 +70,7 @@ def _climb(stock: Stock, turns: int) -> Array:
         return gain / (gain + loss) - crash * spawners.sum(axis=0) / state.spawners
 
     with np.errstate(all="ignore"):
-        log_f, highest = np.log(-0.4 * stock.mortality[-1] * np.log(crash)), float(np.log(HIGHEST_F))
+        log_f, highest = np.log(-0.4 * stock.mortality[-1] * np.log(crash)), float(np.log(stock.highest_f))
         old_gap = gap(log_f)
         step = np.clip(old_gap / (0.45 * (1 - crash)), -1, 1)
         for _ in range(turns):

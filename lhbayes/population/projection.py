@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lhbayes.population.equilibrium import HIGHEST_F, Stock
+from lhbayes.population.equilibrium import Stock
 from lhbayes.population.recruitment import Array
 
 
@@ -25,7 +25,7 @@ def simulate(
     """
     unfished = stock.unfished.spawners
     past = stock.solve(lambda state: stock.recruits(state) * stock.spr(state) - depletion)
-    numbers = stock.numbers(np.where(np.isnan(past), HIGHEST_F * (depletion < 1), past))
+    numbers = stock.numbers(np.where(np.isnan(past), stock.highest_f * (depletion < 1), past))
     numbers *= depletion * unfished / stock.spawning(numbers, f)
     planned = stock.caught(f)[0]
     biomass, catch = np.zeros((2, *recruitment.shape))
@@ -51,7 +51,7 @@ def _take(stock: Stock, biomass: Array, limit: Array, start: float) -> tuple[Arr
     for _ in range(60):
         taken, slope = ((biomass * x).sum(axis=0) for x in stock.caught(f))
         # Catch is concave in F, so Newton's method closes in from below after its first step.
-        better = np.clip(f + (limit - taken) / np.maximum(slope, 1e-300), 0, HIGHEST_F)
+        better = np.clip(f + (limit - taken) / np.maximum(slope, 1e-300), 0, stock.highest_f)
         if (np.abs(better - f) < 1e-7).all():
             break
         f = better

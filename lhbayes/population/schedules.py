@@ -1,14 +1,14 @@
 """Length, weight, maturity, natural mortality and selectivity at age, for many draws at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
-from lhbayes.population.equilibrium import SingleSpawner, Stock
+from lhbayes.population.equilibrium import HIGHEST_F, SingleSpawner, Stock
 from lhbayes.population.mortality import GISLASON_POWER, LORENZEN_POWER, gislason, lorenzen
 from lhbayes.population.recruitment import WEIGHT_EXPONENT, Array
 
@@ -18,6 +18,9 @@ YOUNGEST_MATURITY = 0.1
 # Under the selectivity "juveniles", half are caught by this share of the age at maturity.
 JUVENILE_SHARE = 1 / 3
 MOST_CLASSES = 1200
+# Steps a year, and the fastest pace of life that each can follow. Any faster takes daily steps.
+_STEPS = {1: 0.8, 4: 2.4, 12: 7.2, 52: 31.2}
+MOST_STEPS = 365
 LENGTH_WEIGHT = (0.01, WEIGHT_EXPONENT)
 _BLOCK = 400
 # The forms of each schedule, and how many numbers may follow each.
@@ -36,15 +39,26 @@ _USAGE = {
 }
 
 
-def age_at_length(length: Array, linf: Array, k: Array, t0: Array | float) -> Array:
+def age_at_length(
+    length: Array, linf: Array, k: Array, t0: Array | float, youngest: float = YOUNGEST_MATURITY
+) -> Array:
     """The age at a length of maturity. A negative t0 can put it before birth, hence a floor."""
-    return np.maximum(t0 - np.log1p(-length / linf) / k, YOUNGEST_MATURITY)
+    return np.maximum(t0 - np.log1p(-length / linf) / k, youngest)
 
 
 def steps_for(traits: Mapping[str, Array]) -> int:
     """A yearly step would let short-lived fish spawn before any were caught, and so overstate safe F."""
     pace = max(np.median(traits["m"]), 1.6 / np.median(traits["age_maturity"]))
-    return 1 if pace <= 0.8 else 4 if pace <= 2.4 else 12
+    return next((steps for steps, fastest in _STEPS.items() if pace <= fastest), MOST_STEPS)
+
+
+def finer_steps(steps_per_year: int) -> list[int]:
+    """Those that are tried for a draw whose yield has no maximum."""
+    return [steps for steps in (*_STEPS, MOST_STEPS) if steps > steps_per_year][:2]
+
+
+def _rows(traits: Mapping[str, Array], rows: NDArray[np.intp]) -> dict[str, Array]:
+    return {name: x[rows] for name, x in traits.items()}
 
 
 @dataclass(frozen=True)
@@ -126,13 +140,43 @@ class Structure:
     # How many e-folds of growth, or else of survival, pass before the default plus group starts.
     folds: tuple[float, float] = (8, 12)
 
+    @property
+    def highest_f(self) -> float:
+        """That of its stocks."""
+        return HIGHEST_F * (1 if self.spawns_once else self.steps_per_year)
+
     def stocks(self, traits: Mapping[str, Array]) -> Iterator[tuple[NDArray[np.intp], Stock]]:
-        """Stocks in blocks of draws that need about as many ages, each with the rows that it holds."""
-        counts = self._classes(traits)
-        order = np.argsort(counts, kind="stable")
-        for start in range(0, len(order), _BLOCK):
-            rows = order[start : start + _BLOCK]
-            yield rows, self._stock({name: x[rows] for name, x in traits.items()}, int(counts[rows[-1]]))
+        """Stocks in blocks of draws that need about as many ages, each with the rows that it holds.
+
+        Any ``steps`` among the traits are each draw's own steps a year.
+        """
+        steps = traits.get("steps", np.full(len(traits["k"]), self.steps_per_year))
+        for count in np.unique(steps):
+            structure, among = replace(self, steps_per_year=int(count)), np.flatnonzero(steps == count)
+            classes = structure._classes(traits)
+            order = among[np.argsort(classes[among], kind="stable")]
+            for start in range(0, len(order), _BLOCK):
+                rows = order[start : start + _BLOCK]
+                yield rows, structure._stock(_rows(traits, rows), int(classes[rows[-1]]))
+
+    def steps_with_a_peak(self, traits: Mapping[str, Array]) -> Array:
+        """Each draw's steps a year: the usual ones, or finer ones if its yield has a maximum only then.
+
+        A draw that matures within a step or two spawns before it can be caught, however hard it is fished.
+        """
+        steps, lost = np.full(len(traits["k"]), float(self.steps_per_year)), np.arange(len(traits["k"]))
+        if self.spawns_once or self.selectivity.form not in ("maturity", "juveniles"):
+            return steps
+        for count in (self.steps_per_year, *finer_steps(self.steps_per_year)):
+            structure, peaked = replace(self, steps_per_year=count), np.ones(len(lost), dtype=bool)
+            for rows, stock in structure.stocks(_rows(traits, lost)):
+                peaked[rows] = stock.yield_slope(stock.per_recruit(stock.highest_f)) <= 0
+            # Yield that still rises at the limit may have had a peak before it.
+            rising = np.flatnonzero(~peaked)
+            for rows, stock in structure.stocks(_rows(traits, lost[rising])):
+                peaked[rising[rows]] = ~np.isnan(stock.fmsy())
+            steps[lost[peaked]], lost = count, lost[~peaked]
+        return steps
 
     def _classes(self, traits: Mapping[str, Array]) -> Array:
         """The plus group starts where nothing changes with age, or where next to no recruits are left."""

@@ -64,7 +64,7 @@ class Atlas(Source):
 
     @property
     def givable(self) -> tuple[Trait, ...]:
-        further = [] if self.auxiliary is None else ["winf", "weight_b", *LITTER]
+        further = [] if self.auxiliary is None else ["winf", "weight_b", "t0", *LITTER]
         return tuple(dict.fromkeys([*self.traits, *(PREDICTED_TRAITS[name] for name in further)]))
 
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:

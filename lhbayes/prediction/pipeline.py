@@ -1,5 +1,6 @@
 """The pipeline from a source and a name to a Prediction: find, condition, draw, derive and annotate."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from numbers import Integral
 
@@ -7,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.notes import InputError, Note, Setting, choose
-from lhbayes.population.life_history import Draws, LifeHistory
+from lhbayes.population.life_history import MATURITIES, Draws, LifeHistory
 from lhbayes.population.productivity import NEEDED, productivity
 from lhbayes.population.recruitment import derive
 from lhbayes.population.thorson import thorson_rates
 from lhbayes.prediction import cautions
+from lhbayes.prediction.conditional import Conditional
 from lhbayes.prediction.lengths import Lengths
 from lhbayes.prediction.prediction import Origin, Prediction, Provenance, changed
 from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.tables.local_values import LocalValue
 from lhbayes.traits import CONVERTIBLE, FURTHER_TRAITS, Sex, unit_of
-from lhbayes.tree.mixture import Seen
 
 MOST_DRAWS = 200_000
 _PRODUCTIVITY = ("masps", "steepness", "fmsy_over_m", "fmsy", "r")
@@ -67,30 +68,39 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
     joint = source.distribution(target, options.of, Sex(options.sex))
     lengths = Lengths(source, target, options.length)
     given = _in_order(given, joint, target)
-    written = {each.trait.name: str(each) for each in given}
-    local = list(map(lengths.read, given))
+    stated = {each.trait.name: Origin.BOUNDED if each.side else Origin.GIVEN for each in given}
     thorson, selectivity = options.formulas == "thorson", source.usual_selectivity(target)
-    fish = LifeHistory.of(
-        joint.names,
-        joint.mixture.covariance(_seen(local, joint)),
+    conditional = Conditional(
+        source,
+        target,
+        joint,
+        list(map(lengths.read, given)),
         spawns_once=source.spawns_once(target) if options.spawns is None else options.spawns == "once",
-        settled=["masps"] if thorson else written,
+        plain_masps=thorson,
     )
-    notes = [*source.notes, *joint.notes, *source.cautions(target, options.spawns)]
-    notes += cautions.conflicts(local, *joint.mixture.surprise(_seen(local, joint)), target) if local else ()
+    notes = [*source.notes, *joint.notes, *source.cautions(target, options.spawns), *conditional.conflicts()]
 
     rng = np.random.default_rng(options.seed)
-    values = lengths.write(_draw(source, target, joint, local, fish, options.draws, rng))
-    origins = dict.fromkeys(written, Origin.GIVEN)
+    values, fish = lengths.write(conditional.draws(options.draws, rng)), conditional.fish
+    origins = _outside_the_model(fish, stated) | stated
     origins |= _derive(source, target, fish, values, rng, thorson=thorson)
+    if fish.shrunk_variance is not None:
+        origins["steepness"] = Origin.META_ANALYSES
+    if fish.curve is None and "k_t0" in fish.names:
+        notes += cautions.off_growth_curve(values, target.taxon)
     notes += [_THORSON] if origins.get("fmsy") is Origin.THORSON else []
-    distance = cautions.extrapolation(source, target, from_litters=fish.from_litters)
+    distance = cautions.extrapolation(
+        source, target, from_litters=fish.from_litters, shrunk=fish.shrunk_variance is not None
+    )
     counts = _attribute(
         source, target, fish, values, origins, extrapolated=distance is not None, thorson=thorson
     )
 
     usual = {name: each for name, each in values.items() if source.in_usual_unit(name)}
-    notes += cautions.about_records(source, target, written)
+    notes += cautions.about_records(source, target, stated)
+    measured = [each.trait.name for each in given if not each.side]
+    notes += cautions.unknown_lifespan(source, target, usual, measured, options.of)
+    notes += cautions.missing_peaks(values, target.taxon)
     notes += cautions.odd_life_history(usual, target, joint.sex, spawns_once=fish.spawns_once)
 
     notes += filter(None, [distance, Note("name-read", target.note) if target.note else None, *lengths.notes])
@@ -111,14 +121,15 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
         length=lengths.printed,
         spawns_once=fish.spawns_once,
         selectivity=selectivity,
-        _provenance=Provenance(str(query), settings, written, edition=source.edition),
+        _provenance=Provenance(str(query), settings, tuple(map(str, given)), edition=source.edition),
     )
 
 
 def _in_order(given: list[LocalValue], joint: Distribution, target: Target) -> list[LocalValue]:
     """In the order of the traits, since the draws must not depend on that in which they were typed."""
+    names = [*joint.names, *(["t0"] if {"k", "k_t0"} <= set(joint.names) else [])]
     for name in (each.trait.name for each in given):
-        if name not in joint.names:
+        if name not in names:
             raise InputError(
                 f"{name} is modelled for sharks, rays and chimaeras, but not for {target.taxon}."
             )
@@ -126,40 +137,18 @@ def _in_order(given: list[LocalValue], joint: Distribution, target: Target) -> l
             raise InputError(
                 f"The series of {target.taxon} was fitted with its own {name}.", "Name its species instead."
             )
-    return sorted(given, key=lambda each: joint.names.index(each.trait.name))
+    return sorted(given, key=lambda each: (names.index(each.trait.name), -each.side))
 
 
-def _seen(given: list[LocalValue], joint: Distribution) -> Seen:
-    return Seen(
-        [joint.names.index(each.trait.name) for each in given],
-        np.array([each.trait.to_link(each.value) for each in given]),
-        np.array([each.link_variance for each in given]),
-    )
-
-
-def _draw(
-    source: Source,
-    target: Target,
-    joint: Distribution,
-    given: list[LocalValue],
-    fish: LifeHistory,
-    count: int,
-    rng: np.random.Generator,
-) -> Draws:
-    """Possible draws in natural units, with the ``component`` of the mixture that each came from."""
-    seen = _seen(given, joint)
-
-    def draw(size: int) -> Draws:
-        draws, component = joint.mixture.sample(size, rng, seen)
-        draws = fish.on_growth_curve(draws)
-        values = {trait.name: trait.from_link(x) for trait, x in zip(joint.traits, draws.T, strict=True)}
-        values |= {each.trait.name: np.full(size, each.value) for each in given if each.cv == 0}
-        return fish.complete(values, rng) | {"component": component.astype(float)}
-
-    # A trade-off fit's predictions stay the same as its imputations, which know no such limits.
-    return fish.possible_draws(
-        draw, count, lambda x: source.derives and source.in_usual_unit(x), target.taxon
-    )
+def _outside_the_model(fish: LifeHistory, stated: Collection[str]) -> dict[str, Origin]:
+    """The origins of the modelled traits that were changed after they were drawn."""
+    origins = {} if fish.shrunk_variance is None else {"masps": Origin.META_ANALYSES}
+    if fish.curve is not None:
+        # With both maturities given, it is t0 that meets them.
+        origins |= dict.fromkeys(
+            ["t0"] if set(MATURITIES) <= set(stated) else MATURITIES, Origin.GROWTH_CURVE
+        )
+    return origins
 
 
 def _derive(
@@ -175,6 +164,7 @@ def _derive(
     component, origins = values.pop("component").astype(int), {}
     if {"weight_b", "winf", "linf"} <= values.keys():
         values["weight_a"] = values["winf"] / values["linf"] ** values["weight_b"]
+        origins["weight_a"] = Origin.DERIVED
     for name, own in source.own_values(values, target, component, rng).items():
         origins[name], values[name] = Origin.OWN if name in values else Origin.DERIVED, own
     if source.derives:
@@ -215,7 +205,7 @@ def _attribute(
     recruitment = [name for name in _FROM_RECRUITMENT if name in values and name not in measured]
     counts |= dict.fromkeys(recruitment, counts.get("masps", 0) if target.stock is None else 1)
     if extrapolated:
-        kept = (Origin.GIVEN, Origin.THORSON) if thorson else (Origin.GIVEN,)
+        kept = (Origin.GIVEN, Origin.BOUNDED, *([Origin.THORSON] if thorson else []))
         origins |= {name: Origin.EXTRAPOLATED for name in recruitment if origins.get(name) not in kept}
     if fish.from_litters:
         counts |= dict.fromkeys(_PRODUCTIVITY, counts.get("litter_size", 0))

@@ -11,16 +11,21 @@ import pandas as pd
 from lhbayes import __version__
 from lhbayes.display import show
 from lhbayes.intervals import credible_interval
-from lhbayes.notes import InputError, Note, Setting, Term, not_converged, ordered
+from lhbayes.notes import InputError, Note, Setting, Term, choose, not_converged, ordered, warn
 from lhbayes.phrases import suggest
-from lhbayes.traits import PREDICTED_TRAITS, LengthType, Sex
+from lhbayes.tables.kinds.draws import read_draws
+from lhbayes.taxa.fishes import class_of
+from lhbayes.traits import CARTILAGINOUS, CONVERTIBLE, PREDICTED_TRAITS, LengthType, Sex
 
 
 class Origin(Term):
     """Where a trait came from, if its source did not model it. That of a default describes it instead."""
 
     GIVEN = "given"
+    BOUNDED = "bounded"
     DERIVED = "derived"
+    GROWTH_CURVE = "growth curve"
+    META_ANALYSES = "meta-analyses"
     EXTRAPOLATED = "extrapolated"
     LITTERS = "litters"
     OWN = "the stock's own"
@@ -32,7 +37,7 @@ class AssumedOrigin(str):
 
 
 def is_users_own(origin: str) -> bool:
-    return origin == Origin.GIVEN or isinstance(origin, AssumedOrigin)
+    return origin in (Origin.GIVEN, Origin.BOUNDED) or isinstance(origin, AssumedOrigin)
 
 
 def plain_origin(origin: str) -> str:
@@ -44,17 +49,19 @@ def plain_origin(origin: str) -> str:
 class Provenance:
     """How a prediction was asked for, so that whatever is made of it can say so.
 
-    ``given`` and ``assumed`` have each value as it is written, by trait. ``edition`` identifies the source.
+    ``given`` has each value as it is written, and ``assumed`` has that by trait. ``edition`` identifies the
+    source. No command can repeat what is made ``from_draws``.
     """
 
     name: str = ""
     settings: tuple[Setting, ...] = ()
-    given: Mapping[str, str] = field(default_factory=dict)
+    given: tuple[str, ...] = ()
     assumed: Mapping[str, str] = field(default_factory=dict)
     edition: str = ""
+    from_draws: bool = False
 
     def command(self, verb: str, *more: Setting) -> str:
-        values = [Setting("given", each) for each in self.given.values()]
+        values = [Setting("given", each) for each in self.given]
         values += [Setting("assume", each) for each in self.assumed.values()]
         words = [word for setting in (*self.settings, *values, *more) for word in setting.words]
         return shlex.join(["lhbayes", verb, *filter(None, [self.name]), *words])
@@ -62,6 +69,15 @@ class Provenance:
     @property
     def versions(self) -> str:
         return ", ".join(filter(None, [f"lhbayes {__version__}", f"NumPy {np.__version__}", self.edition]))
+
+
+def _means(values: np.ndarray) -> np.ndarray:
+    """Of each row's finite draws, or NaN if those leave out more than a 95% interval's tail."""
+    finite = np.isfinite(values)
+    counts = finite.sum(axis=1)
+    return np.where(finite, values, 0).sum(axis=1) / np.where(
+        counts > 0.975 * values.shape[1], counts, np.nan
+    )
 
 
 def changed(**options: tuple[Any, Any]) -> tuple[Setting, ...]:
@@ -115,6 +131,57 @@ class Prediction:
         object.__setattr__(self, "notes", notes)
         object.__setattr__(self, "sex", Sex(self.sex))
 
+    @classmethod
+    def from_draws(
+        cls,
+        frame: pd.DataFrame,
+        taxon: str = "your stock",
+        *,
+        sex: str = "both",
+        length: str | None = None,
+        spawns: str = "yearly",
+    ) -> "Prediction":
+        """Your own joint draws, such as a posterior, as a source for reference points and exports.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            One row for each draw, and one column for each trait, headed as in any table: ``k``, ``M`` or
+            ``Linf (mm)``. Other columns are ignored, with a warning.
+        taxon : str
+            Labels the results. A name of a shark, ray or chimaera also sets the default selectivity and
+            steepness.
+        sex, length : str
+            Whose traits these are, and the kind of their lengths. Both are only labels.
+        spawns : str
+            "yearly", or "once" for a fish that dies after spawning.
+
+        Returns
+        -------
+        Prediction
+            With the rows as they are. ``fill_traits`` adds what they lack.
+
+        Examples
+        --------
+        >>> mine = lhbayes.Prediction.from_draws(posterior[["linf", "k", "t0", "m"]], "Gadus morhua")
+        >>> lhbayes.reference_points(mine)
+        """
+        table, kind, notes = read_draws(frame, length and choose("length", length, CONVERTIBLE))
+        warn(*notes)
+        return cls(
+            table,
+            str(taxon),
+            source="your draws",
+            origins=dict.fromkeys(table, Origin.GIVEN),
+            units={name: PREDICTED_TRAITS[name].unit for name in table},
+            notes=tuple(notes),
+            sex=choose("sex", sex, Sex),
+            length=kind,
+            spawns_once=choose("spawns", spawns, ("once", "yearly")) == "once",
+            selectivity="juveniles" if class_of(str(taxon)) in CARTILAGINOUS else "maturity",
+            _provenance=Provenance(from_draws=True),
+        )
+
     @property
     def traits(self) -> list[str]:
         return self._samples.columns.tolist()
@@ -139,7 +206,8 @@ class Prediction:
         Returns
         -------
         pandas.DataFrame
-            One row for each draw, and one column for each trait.
+            One row for each draw, and one column for each trait. Where a draw's yield has no maximum, its
+            ``fmsy`` is infinite.
         """
         if n is None:
             return self._samples.copy()
@@ -161,7 +229,7 @@ class Prediction:
         Returns
         -------
         pandas.DataFrame
-            One row for each trait, as `lhbayes predict` prints it.
+            One row for each trait, as `lhbayes predict` prints it. A quantile among infinite draws is NaN.
         """
         names = self.traits if traits is None else list(traits)
         self._require(names)
@@ -178,7 +246,7 @@ class Prediction:
                     for n in names
                 ],
                 "n_obs": [self.n_obs.get(name, 0) for name in names],
-                "mean": values.mean(axis=1),
+                "mean": _means(values),
                 "median": median,
                 "lower": lower,
                 "upper": upper,
@@ -204,5 +272,5 @@ class Prediction:
 
     def __repr__(self) -> str:
         table = self.summary()[["trait", "unit", "n_obs", "median", "lower", "upper"]]
-        body = table.to_string(index=False, float_format="{:.3g}".format)
+        body = table.to_string(index=False, float_format="{:.3g}".format, na_rep="none")
         return "\n".join([f"{self.subject}, from {self.source}", body, *self.notes])

@@ -48,8 +48,9 @@ def predict(
     name
         A species, genus, family, order or class; or a population or stock of ``fit``.
     given
-        Local values by trait, which inform every other: ``48`` (exact), ``"48,cv=0.2"``, or for a length
-        ``"60,FL"``. They are taken to be of the chosen ``sex`` and, unless they say otherwise, ``length``.
+        Local values by trait, which inform every other: ``48`` (exact), ``"48,cv=0.2"``, ``"-1,sd=0.3"``,
+        for a length ``"60,FL"``, or the bounds ``">17"`` and ``">17,<30"``; or texts such as "max_age>17".
+        They are taken to be of the chosen ``sex`` and, unless they say otherwise, ``length``.
     fit
         A ``Fit``, its file or another atlas, in place of the shipped one.
     of

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.phrases import suggest
+from lhbayes.population.life_history import length_at_maturity
 from lhbayes.population.mortality import ESTIMATORS, HAMEL_COPE, HAMEL_COPE_LOG_SD, NADON_AULT
 from lhbayes.population.recruitment import Array
 from lhbayes.population.schedules import age_at_length
@@ -138,6 +139,8 @@ def stepwise(
     length, linf, k = table[["length_maturity", "linf", "k"]].to_numpy().T
     table["age_maturity"] = age_at_length(length, linf, k, T0)
     table["t0"] = T0
+    # A fish that would mature before the youngest age allowed does so at that age's length.
+    table["length_maturity"] = length_at_maturity(table)
     doubts += _outside_range(name, centre, float(table["linf"].median()))
     if (genus := species.strip().split(" ")[0].capitalize()) in _LEFT_OUT:
         text = f"The regressions were built without {genus}, and their authors advise against using them."

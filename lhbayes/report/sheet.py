@@ -119,7 +119,7 @@ class EvidenceSheet:
 
     def _estimate(self, values: Any, constant: str = "exact") -> Cell:
         median, low, high = credible_interval(values, self.interval)
-        return Cell(number(median), constant if low == high else f"{number(low)} to {number(high)}")
+        return Cell(_or_none(median), constant if low == high else f"{_or_none(low)} to {_or_none(high)}")
 
     def _stepwise(self) -> Prediction | None:
         group, ratio, (lmax, sd) = group_among(self.lineage), self.to_total, self.local
@@ -190,7 +190,7 @@ class EvidenceSheet:
 
     def predicted(self) -> Iterator[Block]:
         prediction, tables = self.prediction, [each.draws() for each in self.columns.values()]
-        if given := prediction._provenance.given.values():
+        if given := prediction._provenance.given:
             yield f"Your values: {'; '.join(given)}. They inform every other trait."
         summary, rows = prediction.summary().set_index("trait"), []
         for name in by_need(prediction.traits):
@@ -315,6 +315,8 @@ class EvidenceSheet:
 
 
 def _change(before: float, after: float, trait: Trait) -> str:
+    if not np.isfinite([before, after]).all():
+        return ""
     words = f"{after / before - 1:+z.0%}" if trait.link == "log" else f"{after - before:+z.2f}"
     return words.replace("-", "−") if words.strip("+0.%") else ""
 

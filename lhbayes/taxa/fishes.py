@@ -48,3 +48,10 @@ def identify(name: str, other: LoadNames) -> Match | None:
         return shipped_matcher(other).match(name)
     except InputError:
         return None
+
+
+def class_of(name: str) -> str:
+    """The class under which the atlas has the first word of ``name``, or else ""."""
+    fishes = shipped_fishes()
+    nodes = fishes.find(name.strip().partition(" ")[0].lower())
+    return fishes.names[fishes.ancestors(nodes[0])[-1]] if nodes else ""

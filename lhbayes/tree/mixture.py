@@ -24,6 +24,12 @@ class Mixture:
     means: Floats
     covariances: Floats
 
+    def mean(self, given: Seen) -> Floats:
+        """What a Gaussian with the moments of the whole mixture would expect, ``given`` these values."""
+        mean, across = self.means.mean(axis=0), self.covariance()[given.traits]
+        spread = across[:, given.traits] + np.diag(given.variances)
+        return mean + across.T @ np.linalg.solve(spread, given.values - mean[given.traits])
+
     def covariance(self, given: Seen | None = None) -> Floats:
         """Of the whole mixture. With ``given`` values, it is what a Gaussian would have left."""
         centred = self.means - self.means.mean(axis=0)

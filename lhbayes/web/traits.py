@@ -135,6 +135,7 @@ def _estimate(row: pd.Series, kind: str) -> Tag:
 def _bars(trait: Trait, rows: dict[str, pd.Series]) -> Tag:
     """The intervals on one axis, which is logarithmic for a positive trait."""
     ends = np.array([[row["lower"], row["upper"]] for row in rows.values()], dtype=float)
+    ends = np.nan_to_num(ends, nan=np.nanmax(ends, initial=0))
     ends = np.log(ends) if trait.link == "log" and ends.min() > 0 else ends
     ends = 100 * (ends - ends.min()) / (np.ptp(ends) or 1)
     bars = (

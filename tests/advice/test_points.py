@@ -1,4 +1,5 @@
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -53,8 +54,27 @@ def test_the_default_steepness_follows_the_class_of_a_fitted_fish(tuna, name, me
 
 
 def test_an_assumed_linf_below_the_length_at_maturity_is_doubted(snapper):
+    with pytest.warns(lhbayes.LhbayesWarning, match="length_maturity of a snapper was moved from 4"):
+        x = lhbayes.fill_traits(snapper, assume={"linf": 45}).draws()
+    assert (x["length_maturity"] < 45).all()
+    measured = replace(snapper, origins={"length_maturity": "given"})
     with pytest.warns(lhbayes.LhbayesWarning, match="length_maturity exceeds linf"):
-        lhbayes.fill_traits(snapper, assume={"linf": 45})
+        lhbayes.fill_traits(measured, assume={"linf": 45})
+
+
+@pytest.mark.parametrize("rows", [300, 1500, 4000])
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame])
+def test_assumed_arrays_keep_their_rows_together(snapper, rows, kind):
+    logs = np.random.default_rng(0).multivariate_normal([0, 0], [[1, -0.74], [-0.74, 1]], rows)
+    linf, k = 90 * np.exp(0.1 * logs[:, 0]), 0.17 * np.exp(0.1 * logs[:, 1])
+    x = lhbayes.fill_traits(snapper, assume=kind({"linf": linf, "k": k})).draws()
+    assert set(zip(x["linf"], x["k"], strict=True)) <= set(zip(linf, k, strict=True))
+    assert x["linf"].corr(x["k"]) == pytest.approx(-0.74, abs=0.06)
+
+
+def test_assumed_arrays_of_unequal_length_are_independent_aloud(snapper):
+    with pytest.warns(lhbayes.LhbayesWarning, match="linf has 30, k has 40|linf has 30 and k has 40"):
+        lhbayes.fill_traits(snapper, assume={"linf": np.linspace(80, 99, 30), "k": np.linspace(0.1, 0.2, 40)})
 
 
 def test_a_fish_that_would_hardly_ever_mature_is_doubted_until_its_m_is_mended():
@@ -144,10 +164,10 @@ def test_bad_choices_are_refused(options, words):
 
 
 @pytest.mark.parametrize(
-    "text", ["steepness=0.1", "steepness=0.9,cv=0.5", "m=-1", "m", "m=0,3", "k=nan", "colour=2"]
+    "text", ["steepness=0.1", "steepness=0.9,cv=0.5", "m=-1", "m", "m=0,3", "k=nan", "max_age>17", "colour=2"]
 )
 def test_bad_assumptions_are_refused(snapper, text):
-    with pytest.raises(lhbayes.InputError, match=text.partition("=")[0]):
+    with pytest.raises(lhbayes.InputError, match=re.split("[=>]", text)[0]):
         lhbayes.fill_traits(snapper, assume=[text])
 
 

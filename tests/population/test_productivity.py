@@ -33,17 +33,39 @@ def test_the_quick_rates_are_those_of_the_reference_points(pace, once, selected)
     values = fishes(pace)
     quick = productivity(values, spawns_once=once, selectivity=selected)
     structure = Structure(selectivity=Schedule(selected), steps_per_year=steps_for(values), spawns_once=once)
-    for rows, stock in structure.stocks(values):
-        for name in ("fmsy", "r"):
-            careful = np.nan_to_num(solve_points(stock, 0.4)[name], nan=quick[name].max())
-            np.testing.assert_allclose(quick[name][rows], careful, rtol=2e-3)
+    for rows, stock in structure.stocks(values | {"steps": structure.steps_with_a_peak(values)}):
+        careful = solve_points(stock, 0.4) | {"generation_time": stock.generation_time()}
+        for name in ("fmsy", "r", "generation_time"):
+            np.testing.assert_allclose(quick[name][rows], careful[name], rtol=2e-3)
 
 
-def test_a_draw_whose_yield_has_no_peak_ranks_above_the_others():
+def test_a_draw_whose_yield_has_no_peak_in_yearly_steps_takes_finer_ones():
     values = fishes(1)
     values["age_maturity"][0], values["k"][0], values["steepness"][0] = 0.2, 3, 0.99
+    first = {name: x[:1] for name, x in values.items()}
+    yearly, quarterly = (next(Structure(steps_per_year=n).stocks(first))[1] for n in (1, 4))
+    assert np.isnan(yearly.fmsy()).all()
+    assert productivity(values)["fmsy"][0] == pytest.approx(quarterly.fmsy()[0], rel=2e-3)
+
+
+def test_a_draw_whose_yield_has_no_peak_at_all_gets_no_number():
+    values = fishes(1)
+    values["age_maturity"][0], values["k"][0], values["steepness"][0] = 0.01, 100, 0.9999
     fmsy = productivity(values)["fmsy"]
-    assert fmsy[0] == fmsy[1:].max() < 10
+    assert np.isposinf(fmsy[0]) and (fmsy[1:] < 10).all()
+
+
+@pytest.mark.parametrize("pace", [52, 365])
+def test_a_fish_that_lives_many_times_as_fast_has_that_many_times_the_fmsy(pace):
+    slow = fishes(1.2)
+    fast = slow | {name: slow[name] * pace for name in ("k", "m")}
+    fast |= {name: slow[name] / pace for name in ("age_maturity", "t0")}
+    assert (steps_for(fast), productivity(fast)["fmsy"].max() > 50) == (pace, True)
+    yearly = np.empty(len(slow["k"]))
+    for rows, stock in Structure().stocks(slow):
+        yearly[rows] = stock.fmsy()
+    peaked = ~np.isnan(yearly)
+    np.testing.assert_allclose(productivity(fast)["fmsy"][peaked], pace * yearly[peaked], rtol=2e-3)
 
 
 @pytest.mark.parametrize("steps", [1, 4])

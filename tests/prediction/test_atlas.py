@@ -139,7 +139,7 @@ def test_the_steepness_of_a_fish_far_from_any_series_is_flagged_as_an_extrapolat
 
 def test_the_steepness_of_cod_rests_on_its_own_stocks():
     row = lhbayes.predict("Gadus morhua").summary(["steepness"]).iloc[0]
-    assert (row["origin"], row["n_obs"] > 10) == ("derived", True)
+    assert (row["origin"], row["n_obs"] > 10) == ("meta-analyses", True)
 
 
 def test_a_column_of_names_is_a_batch():

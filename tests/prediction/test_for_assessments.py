@@ -201,3 +201,43 @@ def test_the_atlas_is_fitted_with_the_product_of_m_and_age_that_everything_else_
     paths = tomllib.loads(shipped("models/atlas.toml").read_text(encoding="utf-8"))["paths"]
     [intercept] = [arrow.value for arrow in read_arrows(paths) if arrow.cause == "1"]
     assert np.exp(intercept) == pytest.approx(HAMEL_COPE, rel=1e-4)
+
+
+def test_the_shortest_lived_fish_gets_a_peak_of_yield_and_not_the_limit_of_the_search():
+    goby = lhbayes.predict("Eviota sigillata", draws=400)
+    fmsy = goby.draws()["fmsy"]
+    assert fmsy.is_unique and fmsy.max() > 100
+    daily = lhbayes.reference_points(goby, steps_per_year=365).summary().set_index("trait").loc["fmsy"]
+    assert (daily["exists"], fmsy.median()) == pytest.approx((1, daily["median"]), rel=0.2)
+    np.testing.assert_allclose(lhbayes.reference_points(goby).draws()["fmsy"], fmsy, rtol=2e-3)
+
+
+def test_where_yield_has_no_peak_no_number_is_printed(cli):
+    given = "age_maturity=0.002", "k=3000", "m=3", "masps=1000"
+    prediction = lhbayes.predict("Engraulis ringens", given=given, draws=200)
+    assert "missing-points" in [note.code for note in prediction.notes]
+    assert prediction.summary(["fmsy", "fmsy_over_m"])[["mean", "median", "upper"]].isna().all(axis=None)
+    for command in ("predict", "refpoints"):
+        done = cli(command, "Engraulis ringens", "--draws", 200, *(f"--given={x}" for x in given))
+        assert re.search(r"^fmsy .* none +none", done.out, re.M)
+    with pytest.raises(InputError, match="Most draws have no F_MSY"):
+        lhbayes.export(prediction, "jabba", curve="fox")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "doubted"),
+    [
+        ("Myripristis berndti", {}, True),
+        ("Myripristis berndti", {"of": "taxon"}, True),
+        ("Myripristis sp.", {}, True),
+        ("Myripristis berndti", {"given": "max_age>24"}, False),
+        ("Myripristis berndti", {"given": "max_age>1"}, True),
+        ("Myripristis berndti", {"given": "m=0.2,cv=0.5"}, False),
+        ("Myripristis amaena", {}, False),
+        ("Sebastes ensifer", {}, False),
+        ("Gadidae", {}, False),
+    ],
+    ids=str,
+)
+def test_a_lifespan_is_doubted_where_neither_the_fish_nor_its_genus_has_records(name, options, doubted):
+    assert ("lifespan-doubt" in [note.code for note in lhbayes.predict(name, **options).notes]) == doubted

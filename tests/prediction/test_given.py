@@ -19,11 +19,21 @@ MODELLED = [TRAITS[name] for name in ("linf", "max_age", "temperature", "spawnin
         "Loo = 60.5 fork cv = 0.1",
         {"LINF": "60.5; length=fl; CV=0.1"},
         {"linf": {"value": 60.5, "cv": 0.1, "length": "fork length"}},
+        "linf=60.5,sd=6.05,FL",
     ],
     ids=str,
 )
 def test_the_ways_to_write_a_value_agree(given):
-    assert read_given(given, MODELLED) == [LocalValue(TRAITS["linf"], 60.5, 0.1, "FL")]
+    assert list(map(str, read_given(given, MODELLED))) == ["linf=60.5,cv=0.1,FL"]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [["linf>40,FL", "Loo <= 60 FL"], "40<linf<60,FL", "linf ≥ 40, < 60, FL", {"linf": ">40,<60,FL"}],
+    ids=str,
+)
+def test_the_ways_to_write_two_bounds_agree(given):
+    assert list(map(str, read_given(given, MODELLED))) == ["linf>40,FL", "linf<60,FL"]
 
 
 @pytest.mark.parametrize(
@@ -43,7 +53,14 @@ def test_the_ways_to_write_a_value_agree(given):
         (["max_age=8", "tmax=9"], "given twice"),
         (["maxage=8"], 'Did you mean "max_age"'),
         (["spawning_duration=12"], "between 0 and 12"),
-        ({"linf": {"value": 60, "sd": 5}}, '"cv"'),
+        ({"linf": {"value": 60, "spread": 5}}, '"cv"'),
+        (["linf=60,cv=0.1,sd=6"], "either a CV or an SD"),
+        (["temperature=0,sd=-1"], "not below 0"),
+        (["max_age>17,cv=0.1"], "takes no CV"),
+        (["max_age>17", "max_age>20"], "given twice"),
+        (["max_age>17", "max_age=20"], "given twice"),
+        (["max_age>"], "not a number"),
+        (["max_age>0"], "above 0"),
     ],
     ids=str,
 )

@@ -31,7 +31,7 @@ def test_a_bad_cell_spoils_its_own_row_only():
     assert found.loc[2].set_index("trait").loc["max_age", "median"] == 12
 
 
-def test_a_total_a_bound_or_a_cell_too_many_spoils_its_own_row_only(tmp_path):
+def test_a_total_or_a_cell_too_many_spoils_its_own_row_only(tmp_path):
     rows = [
         "name,max_age",
         "Gadus morhua,20",
@@ -43,7 +43,7 @@ def test_a_total_a_bound_or_a_cell_too_many_spoils_its_own_row_only(tmp_path):
     (path := tmp_path / "fish.csv").write_text("\n".join(rows))
     found = lhbayes.predict_table(path, draws=10).groupby("row").first()
     assert list(found["query"]) == [row.split(",")[0] for row in rows[1:]]
-    for error, words in zip(found["error"], ["", "3 cells", "a bound", "sums up", ""], strict=True):
+    for error, words in zip(found["error"], ["", "3 cells", "", "sums up", ""], strict=True):
         assert words in error
         assert bool(words) == bool(error)
 

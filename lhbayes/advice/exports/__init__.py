@@ -124,8 +124,10 @@ def _provenance(prediction: Prediction, to: str, choices: tuple[Setting, ...]) -
     ]
     if kind == LengthType.TL and asked.edition and not FORMATS[to].has_curves:
         about[-1] += f" For a model in fork lengths, add {Setting('length', LengthType.FL).as_flag()}."
-    for label, values in (("Given", asked.given), ("Assumed", asked.assumed)):
-        about.append(f"{label}: {'; '.join(values.values()) or 'nothing'}.")
+    for label, values in (("Given", asked.given), ("Assumed", asked.assumed.values())):
+        about.append(f"{label}: {'; '.join(values) or 'nothing'}.")
+    if asked.from_draws:
+        return about, "Exported in Python, from Prediction.from_draws."
     if {"of", "formulas"} & {setting.name for setting in asked.settings}:
         return about, f"Exported in Python, from: {replace(asked, assumed={}).command('predict')}"
 

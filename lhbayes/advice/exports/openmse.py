@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from lhbayes.advice.defaults import below_linf, origin_notes
+from lhbayes.advice.defaults import origin_notes
 from lhbayes.advice.priors import setup
 from lhbayes.advice.stock_model import usual_length_weight
 from lhbayes.intervals import quantiles
 from lhbayes.notes import Note
+from lhbayes.population.life_history import length_at_maturity
 from lhbayes.population.schedules import age_at_length
-from lhbayes.prediction.prediction import Prediction, is_users_own
+from lhbayes.prediction.prediction import Prediction
 
 _CPARS = {
     "M": "m", "K": "k", "Linf": "linf", "t0": "t0", "L50": "length_maturity", "L50_95": "spread",
@@ -26,7 +27,7 @@ def open_mse(prediction: Prediction) -> tuple[pd.DataFrame, list[Note]]:
     notes = [setup(f"These are draws for {prediction.subject}.")]
     notes += origin_notes(prediction, [name for name in dict.fromkeys(_CPARS.values()) if name in table])
     if "linf" in table:
-        _set_maturity(table, prediction, notes)
+        _set_maturity(table, notes)
     else:
         notes.append(setup("There is no linf, so Linf and maturity are left out. Assume linf to get them."))
     if weight := usual_length_weight(table):
@@ -45,32 +46,17 @@ def open_mse(prediction: Prediction) -> tuple[pd.DataFrame, list[Note]]:
     return pd.DataFrame({column: table[name] for column, name in _CPARS.items() if name in table}), notes
 
 
-def _set_maturity(table: pd.DataFrame, prediction: Prediction, notes: list[Note]) -> None:
+def _set_maturity(table: pd.DataFrame, notes: list[Note]) -> None:
     """MSEtool takes a length, and matures its fish at the age at which they reach it."""
-    linf, k, t0, age, own = (
-        table[x].to_numpy() for x in ("linf", "k", "t0", "age_maturity", "length_maturity")
-    )
-    measured = {name for name, origin in prediction.origins.items() if is_users_own(origin)}
-    if measured & {"length_maturity", "age_maturity"} == {"length_maturity"}:
-        length = below_linf(own, linf, notes)
-        age, ours = age_at_length(length, linf, k, t0), age
-        notes.append(
-            setup(
-                f"L50 is your own. From it openMSE matures the fish at {np.median(age):.3g} years, where "
-                "this "
-                f"prediction has {np.median(ours):.3g}."
-            )
-        )
-    else:
-        length = linf * np.clip(-np.expm1(-k * (age - t0)), 1e-3, _MOST_GROWN)
-        notes.append(
-            setup(
-                "L50 is the length at the age at maturity, so that openMSE matures the fish at that age. "
-                "Its "
-                f"median is {np.median(length):.3g} cm, and that of length_maturity is {np.median(own):.3g}."
-            )
-        )
-    years = np.log(19) * np.maximum(age, 0.01) / 4
+    linf, k, t0, length = (table[x].to_numpy() for x in ("linf", "k", "t0", "length_maturity"))
+    if (never := length >= linf).any():
+        text = f"In {never.sum()} of {len(linf)} draws length_maturity reached linf, so L50 follows the age."
+        notes.append(Note("draws-changed", text, "Check both."))
+        length = np.where(never, length_at_maturity(table), length)
+    length = np.clip(length, 1e-3 * linf, _MOST_GROWN * linf)
+    age = age_at_length(length, linf, k, t0, youngest=0.01)
+    notes.append(setup(f"From L50, openMSE matures the fish at a median age of {np.median(age):.3g} years."))
+    years = np.log(19) * age / 4
     table["length_maturity"], table["spread"] = length, (length - linf) * np.expm1(-k * years)
     notes.append(
         setup("L50_95: growth from 50% to 95% maturity, on a logistic ogive of scale age_maturity / 4.")

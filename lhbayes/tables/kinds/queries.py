@@ -1,6 +1,5 @@
 """A table of names and local values, for which to predict. An error in a cell fails its own row only."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -139,13 +138,9 @@ def _query(
 
 
 def _local_value(trait: Trait, case: Any) -> LocalValue:
-    if case.bound:
-        raise InputError(
-            f"column {quote(case.column)} holds a bound. A prediction needs a value, with any CV."
-        )
     fields = {"value": case.value}
     if not pd.isna(case.se):
-        fields["cv"] = case.se / abs(case.value) if case.value else math.inf
+        fields["sd"] = case.se
     if case.length_type:
         fields["length"] = case.length_type
-    return local_value(trait, fields)
+    return local_value(trait, fields, int(case.bound))
