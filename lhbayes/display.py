@@ -1,21 +1,38 @@
 """Tables as CSV, as aligned text, and as HTML for a notebook."""
 
 import math
+import re
 from collections.abc import Iterable
+from functools import cache
 from html import escape
 
 import pandas as pd
 
 _MOST_ROWS = 40
+_NEEDS_QUOTES = re.compile('[",\r\n]')
 
 
 def to_csv(table: pd.DataFrame) -> str:
     """CSV in which text stays text: a cell that a spreadsheet would run as a formula gains an apostrophe."""
-    safe = table.rename(columns=_inert)
-    for name in safe.columns:
-        if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = safe[name].map(_inert)
-    return safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    columns = [[_quoted(name), *_cells(column)] for name, column in table.items()]
+    return "".join(f"{line}\n" if line else '""\n' for line in map(",".join, zip(*columns, strict=True)))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """A text is quoted once, however many rows repeat it, as a prediction's notes do."""
+    values, gaps = column.tolist(), column.isna().tolist()
+    if pd.api.types.is_float_dtype(column):
+        return ["" if gap else f"{value:.6g}" for value, gap in zip(values, gaps, strict=True)]
+    quoted = cache(_quoted)
+    return [
+        "" if gap else quoted(value) if isinstance(value, str) else _quoted(value)
+        for value, gap in zip(values, gaps, strict=True)
+    ]
+
+
+def _quoted(cell: object) -> str:
+    text = str(_inert(cell))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _inert(cell: object) -> object:

@@ -16,9 +16,10 @@ from lhbayes.population.recruitment import Array
 # A point that is not reached by this F for each time step, which e^−50 of selected fish survive, does not
 # exist. Short-lived fish have short steps, so the search reaches as far beyond their M as beyond any other.
 HIGHEST_F = 50.0
-# By bytes in a number, the log of the fewest survivors. Fewer would underflow, which is slow.
-_FEWEST = {4: -40.0, 8: -500.0}
-_GRID = np.append(0, np.geomspace(1e-4, 1, 24))
+# The log of the fewest survivors. Fewer would underflow, which is slow.
+_FEWEST = -500.0
+# The shares of that limit between which a search looks for its point.
+GRID = np.append(0, np.geomspace(1e-4, 1, 24))
 
 
 def _total(first: Array, second: Array) -> Array:
@@ -53,7 +54,7 @@ class Stock:
 
     @property
     def _grid(self) -> Array:
-        return self.highest_f * _GRID
+        return self.highest_f * GRID
 
     @cached_property
     def fecundity(self) -> Array:
@@ -83,7 +84,7 @@ class Stock:
     def numbers(self, f: Array | float) -> Array:
         """Survivors of one recruit at the start of each age."""
         natural, fishing = self._exposure
-        numbers = np.exp(np.maximum(-f * fishing - natural, _FEWEST[natural.dtype.itemsize]))
+        numbers = np.exp(np.maximum(-f * fishing - natural, _FEWEST))
         numbers[-1] /= -np.expm1(-self.step * (self.mortality[-1] + f * self.selectivity[-1]))
         return numbers
 
@@ -172,11 +173,11 @@ class Stock:
         """The yearly rate at which a small unfished stock grows, by Euler–Lotka. NaN at a steepness of 1."""
         finite = self.steepness < 1
         spawners, survival = self.unfished_spawners, self.surviving(0.0)[-1]
-        target = np.log(np.where(finite, self.spr_crash, 1) * spawners.sum(axis=0)).astype(spawners.dtype)
-        age = self.step * np.arange(1, len(spawners) + 1, dtype=spawners.dtype)
-        rate, tolerance = np.zeros_like(target), np.finfo(spawners.dtype).eps ** 0.3
+        target = np.log(np.where(finite, self.spr_crash, 1) * spawners.sum(axis=0))
+        age = self.step * np.arange(1, len(spawners) + 1)
+        rate, tolerance = np.zeros_like(target), 2e-5
         for _ in range(100):
-            terms = spawners * np.exp(np.maximum(-age[:, None] * rate, _FEWEST[rate.dtype.itemsize]))
+            terms = spawners * np.exp(np.maximum(-age[:, None] * rate, _FEWEST))
             staying = survival * np.exp(-self.step * rate)
             terms[-1] *= (1 - survival) / (1 - staying)
             total = terms.sum(axis=0)

@@ -81,7 +81,9 @@ class LifeHistory:
         if self.curve is None:
             return linked
         weights = self._weights(linked, self.curve)
-        return linked + np.where(np.isfinite(weights), weights, 0).T @ self.curve[self._on_curve]
+        moved = self.curve[self._on_curve].T @ np.where(np.isfinite(weights), weights, 0)
+        moved += linked.T
+        return moved.T
 
     def distance_from_curve(self, linked: Array) -> float:
         """How many SDs one link-scale point must move to reach the curve. NaN if it cannot."""
@@ -100,20 +102,23 @@ class LifeHistory:
         """For each draw, the multiples of the curve's traits' rows of ``covariance`` that move it there."""
         at = self._on_curve
         among, start = covariance[np.ix_(at, at)], np.ascontiguousarray(linked[:, at].T)
-        point, weights = start, np.zeros(start.shape)
+        point, with_t0, (weights, slopes) = start, "t0" in self.names, np.zeros((2, *start.shape))
         with np.errstate(all="ignore"):
             for step in range(_ANCHORED_STEPS + _FINAL_STEPS):
                 share, growth = np.exp(point[0] - point[1]), np.exp(point[2] + point[3])
-                scale = np.exp(point[2]) if "t0" in self.names else 1.0
-                left = np.exp(scale * point[4] - growth)
-                slopes = np.array([share, -share, -left * growth, -left * growth, left * scale])
-                if "t0" in self.names:
-                    slopes[2] += slopes[4] * point[4]
-                gap = share + left - 1
-                if step < _ANCHORED_STEPS:
-                    gap, weights = gap + (slopes * (start - point)).sum(axis=0), 0 * weights
-                weights -= slopes * (gap / (slopes * (among @ slopes)).sum(axis=0))
-                point = start + among @ weights
+                k_t0, scale = (point[4] * (k := np.exp(point[2])), k) if with_t0 else (point[4], 1.0)
+                left = np.exp(k_t0 - growth)
+                slopes[0], slopes[1], slopes[4] = share, -share, left * scale
+                slopes[2:4] = -left * growth
+                if with_t0:
+                    slopes[2] += left * k_t0
+                gap, moves = share + left - 1, among @ slopes
+                if anchored := step < _ANCHORED_STEPS:
+                    gap += np.einsum("td,td->d", slopes, start - point)
+                gap /= -np.einsum("td,td->d", slopes, moves)
+                point = (start if anchored else point) + moves * gap
+                if step >= _ANCHORED_STEPS - 1:
+                    weights += slopes * gap
         return weights
 
     def complete(self, x: Draws, rng: np.random.Generator) -> Draws:
@@ -163,7 +168,8 @@ class LifeHistory:
             broken = self.impossibilities({name: each for name, each in values.items() if checked(name)})
             broken |= unwanted(values)
             good = ~np.any([np.zeros(count, dtype=bool), *broken.values()], axis=0)
-            parts.append({name: each[good] for name, each in values.items()})
+            rows = np.flatnonzero(good)[: size - kept]
+            parts.append({name: each.take(rows) for name, each in values.items()})
             kept, tried = kept + int(good.sum()), tried + count
             if tried >= 1000 and kept < _FEWEST * tried:
                 worst = max(broken, key=lambda reason: broken[reason].sum())
@@ -171,4 +177,4 @@ class LifeHistory:
                     f"With these values {taxon} {worst}.", "Check them and their units, or give them a CV."
                 )
             count = min(int(1.2 * (size - kept) * tried / max(kept, 1)) + 20, _LARGEST_BATCH)
-        return {name: np.concatenate([part[name] for part in parts])[:size] for name in parts[0]}
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

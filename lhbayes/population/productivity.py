@@ -1,17 +1,22 @@
 """F at MSY, r and generation time of the age-structured model, soon enough to go with every prediction."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from lhbayes.population.equilibrium import Stock
-from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, Array
-from lhbayes.population.schedules import Schedule, Structure, steps_for
+from lhbayes.population.cohorts import Cohorts, Lives, Singles
+from lhbayes.population.equilibrium import GRID, HIGHEST_F
+from lhbayes.population.recruitment import AGE_AT_ZERO_LENGTH, WEIGHT_EXPONENT, Array
+from lhbayes.population.schedules import JUVENILE_SHARE, Schedule, Structure, finer_steps, steps_for
 
 NEEDED = ("k", "m", "age_maturity")
 # After a secant step this small in log F, the error is far smaller still.
-_SETTLED = 3e-3
+_SETTLED = 7e-3
+# A regression of log F at MSY on the logs of the predictors in ``_peak``. The search starts from it.
+_START = np.array([2.9, 1.21, 1.28, -4.52, 1.46, 0.63], dtype=np.float32)
+# Draws that are too few to gather further, and the secant's turns before they are scanned instead.
+_FEW, _TURNS = 200, 6
+_GRID = (HIGHEST_F * GRID).astype(np.float32)
 
 
 def productivity(
@@ -19,69 +24,139 @@ def productivity(
 ) -> dict[str, Array]:
     """Generation time and, with a steepness, fmsy_over_m, fmsy and r, under the model's default schedules.
 
-    These are the numbers of ``solve_points`` to three digits. A draw whose yield has no peak, since it spawns
-    before it can be caught, has an infinite F at MSY.
+    These are the numbers of ``solve_points`` to three digits. A draw whose yield has no peak even in finer
+    steps, since it spawns before it can be caught, has an infinite F at MSY.
     """
     size = len(values["k"])
-    defaults = {"t0": np.full(size, AGE_AT_ZERO_LENGTH), "steepness": np.full(size, 0.5)}
-    traits = defaults | {name: values[name] for name in (*NEEDED, *defaults, "weight_b") if name in values}
-    # Single precision is three times as fast. Steepness keeps its own, since it may lie very near 1.
-    single: dict[str, Any] = {
-        name: x if name == "steepness" else x.astype(np.float32) for name, x in traits.items()
-    }
-    structure = Structure(
-        selectivity=Schedule(selectivity),
-        steps_per_year=steps_for(traits),
-        spawns_once=spawns_once,
-        folds=(6.5, 7),
-    )
-    generation, fmsy, r = np.empty((3, size))
-    for rows, stock in structure.stocks(single):
-        generation[rows] = stock.generation_time()
-        if "steepness" in values:
-            r[rows], fmsy[rows] = stock.growth_rate(), _climb(stock, turns=3)
+    defaults = {"t0": AGE_AT_ZERO_LENGTH, "steepness": 0.5, "weight_b": WEIGHT_EXPONENT}
+    traits = {name: values[name] for name in NEEDED}
+    traits |= {name: values[name] if name in values else np.full(size, x) for name, x in defaults.items()}
+    solve = _of_single_spawners if spawns_once else _of_yearly_spawners
+    generation, fmsy, r = solve(traits, selectivity, fished="steepness" in values)
     if "steepness" not in values:
         return {"generation_time": generation}
-    # The few draws that have not settled are gathered, so that the others need not wait for them.
-    for solve in (lambda stock: _climb(stock, turns=9), Stock.fmsy):
-        lost = np.flatnonzero(np.isnan(fmsy))
-        for rows, stock in structure.stocks({name: x[lost] for name, x in traits.items()}):
-            fmsy[lost[rows]] = solve(stock)
-    fmsy[np.isnan(fmsy)] = np.inf
-    lost = np.flatnonzero(np.isinf(fmsy))
-    few = {name: x[lost] for name, x in traits.items()}
-    for rows, stock in structure.stocks(few | {"steps": structure.steps_with_a_peak(few)}):
-        at = lost[rows]
-        generation[at], r[at], fmsy[at] = stock.generation_time(), stock.growth_rate(), stock.fmsy()
-    fmsy[np.isnan(fmsy)] = np.inf
     return {"fmsy_over_m": fmsy / values["m"], "fmsy": fmsy, "generation_time": generation, "r": r}
 
 
-def _climb(stock: Stock, turns: int) -> Array:
-    """The peak of yield by the secant method in log F: infinite where there is none, NaN where unsettled.
-
-    Yield is catch per recruit × (1 − crash / SPR). At its peak, the slopes of their logarithms cancel.
-    """
-    crash, spawners = stock.spr_crash.astype(stock.weight.dtype), stock.unfished_spawners
-
-    def gap(log_f: Array) -> Array:
-        state = stock.per_recruit(np.exp(log_f))
-        gain, loss = state.catch_slope / state.catch, -state.spawners_slope / state.spawners
-        return gain / (gain + loss) - crash * spawners.sum(axis=0) / state.spawners
-
-    with np.errstate(all="ignore"):
-        log_f, highest = np.log(-0.4 * stock.mortality[-1] * np.log(crash)), float(np.log(stock.highest_f))
-        old_gap = gap(log_f)
-        step = np.clip(old_gap / (0.45 * (1 - crash)), -1, 1)
-        for _ in range(turns):
-            log_f, new_gap = log_f + step, gap(log_f + step)
-            # Where the gap does not fall as F rises, the secant would point the wrong way.
-            falling = (old_gap - new_gap) * step > 0
-            step = np.where(
-                falling, step * new_gap / (old_gap - new_gap), np.sign(new_gap) * (np.abs(step) > 1e-4)
+def _of_single_spawners(traits: dict[str, Array], selectivity: str, *, fished: bool) -> Array:
+    structure = Structure(
+        selectivity=Schedule(selectivity), steps_per_year=steps_for(traits), spawns_once=True
+    )
+    generation, fmsy, r = found = np.zeros((3, len(traits["k"])))
+    for rows, stock in structure.stocks(traits):
+        generation[rows] = stock.generation_time()
+        if fished:
+            r[rows] = stock.growth_rate()
+            # Of a run that is all selected, the best escapement is the root of the least that replaces it.
+            fmsy[rows] = (
+                np.maximum(-np.log(stock.spr_crash) / 2, 0) if selectivity == "maturity" else stock.fmsy()
             )
-            step, old_gap = np.clip(step, -1, np.minimum(1, highest - log_f)), new_gap
-            if not (np.abs(step) > _SETTLED).any():
-                break
-        found = np.where(log_f + step > highest - _SETTLED, np.inf, np.exp(log_f + step))
-        return np.where(np.abs(step) <= _SETTLED, found, np.nan)
+    fmsy[np.isnan(fmsy)] = np.inf
+    return found
+
+
+def _of_yearly_spawners(traits: dict[str, Array], selectivity: str, *, fished: bool) -> Array:
+    """As ``Structure.steps_with_a_peak`` does, draws without a peak try finer steps."""
+    usual = steps_for(traits)
+    found = _solve(traits, selectivity, usual, fished=fished)
+    for steps in finer_steps(usual):
+        if not (lost := np.flatnonzero(np.isinf(found[1]))).size:
+            break
+        finer = _solve({name: x[lost] for name, x in traits.items()}, selectivity, steps, fished=True)
+        peaked = np.isfinite(finer[1])
+        found[:, lost[peaked]] = finer[:, peaked]
+    return found
+
+
+def _solve(traits: dict[str, Array], selectivity: str, steps: int, *, fished: bool) -> Array:
+    """Generation time, F at MSY and r, in years."""
+    mature, steepness = traits["age_maturity"] * steps, traits["steepness"]
+    columns = (
+        *(traits["k"] / steps, traits["m"] / steps, traits["t0"] * steps, mature),
+        *(JUVENILE_SHARE * mature if selectivity == "juveniles" else mature, traits["weight_b"]),
+        (1 - steepness) / (4 * steepness),
+    )
+    lives = Lives(*np.array(columns, dtype=np.float32))
+    order, found = np.argsort(lives.classes, kind="stable"), np.zeros((3, len(mature)))
+    with np.errstate(all="ignore"):
+        cohorts = Cohorts(lives.take(order))
+        found[0, order] = cohorts.generation_time / steps
+        if fished:
+            found[1, order], found[2, order] = _peak(cohorts) * steps, cohorts.growth_rate() * steps
+    # Single precision fails on a few extreme life histories.
+    if (failed := np.flatnonzero(np.isnan(found).any(axis=0))).size:
+        structure = Structure(selectivity=Schedule(selectivity), steps_per_year=steps)
+        for rows, stock in structure.stocks({name: x[failed] for name, x in traits.items()}):
+            fmsy = np.nan_to_num(stock.fmsy(), nan=np.inf)
+            found[:, failed[rows]] = stock.generation_time(), fmsy, stock.growth_rate()
+    return found
+
+
+def _peak(cohorts: Cohorts) -> Singles:
+    """F at MSY, infinite where there is none."""
+    lives = cohorts.lives
+    predictors = (
+        -np.log(lives.crash),
+        cohorts.age_variance,
+        cohorts.generation_time,
+        lives.age_selected,
+        lives.m,
+    )
+    log_f = np.minimum(_START[0] + _START[1:] @ np.log(predictors), 2)
+    gap = cohorts.gap(np.exp(log_f))
+    return _climb(cohorts, log_f, gap, gap / (0.6 * (1 - lives.crash)), _TURNS)
+
+
+def _climb(cohorts: Cohorts, log_f: Singles, gap: Singles, step: Singles, turns: int) -> Singles:
+    """By the secant method in log F. Late draws are gathered, so that the others need not wait for them."""
+    many = len(gap) > _FEW
+    while turns:
+        step, turns = np.minimum(np.maximum(step, -1), 1), turns - 1
+        log_f += step
+        new_gap = cohorts.gap(np.exp(log_f))
+        # Where the gap does not fall as F rises, the secant would point the wrong way.
+        falling = (gap - new_gap) * step > 0
+        wrong = np.flatnonzero(~falling)
+        blind = np.sign(new_gap[wrong]) * (np.abs(step[wrong]) > 1e-4)
+        step *= new_gap / (gap - new_gap)
+        step[wrong] = blind
+        gap, unsettled = new_gap, ~(np.abs(step) <= _SETTLED)
+        if not (unsettled & falling).any() or (many and unsettled.mean() < 0.25):
+            break
+    fmsy = np.exp(log_f + step)
+    unsettled |= ~(fmsy < HIGHEST_F)
+    if not (many and turns):
+        # A peak so slight that yield rises again within one space of the grid is none to ``Stock.solve``.
+        unsettled |= ~(cohorts.gap(_GRID[np.searchsorted(_GRID[:-1], fmsy)]) <= 0)
+    if (late := np.flatnonzero(unsettled)).size:
+        lives = cohorts.lives.take(late)
+        fmsy[late] = (
+            _climb(Cohorts(lives), log_f[late], gap[late], step[late], turns)
+            if many and turns
+            else _scan(lives)
+        )
+    return fmsy
+
+
+def _scan(lives: Lives) -> Singles:
+    """Bracket the first peak on the grid of ``Stock.solve``, and close in on it by false position."""
+    grid, draws = _GRID[-12:], np.arange(len(lives.k))
+    gaps = Cohorts(lives.take(draws.repeat(len(grid)))).gap(np.tile(grid, len(draws))).reshape(len(draws), -1)
+    gaps, grid = np.column_stack([1 - lives.crash, gaps]), np.append(np.float32(0), grid)
+    at = np.argmax(gaps <= 0, axis=1)
+    fmsy = np.where(lives.crash < 1, np.float32(np.inf), np.float32(0))
+    fmsy[np.isnan(gaps).any(axis=1)] = np.nan
+    if not (rows := np.flatnonzero(at)).size:
+        return fmsy
+    cohorts, at = Cohorts(lives.take(rows)), at[rows]
+    old, new, old_gap, new_gap = grid[at - 1], grid[at], gaps[rows, at - 1], gaps[rows, at]
+    for _ in range(40):
+        f = np.where(new_gap == old_gap, new, new - new_gap * (new - old) / (new_gap - old_gap))
+        if not (np.abs(f - new) > 5e-4 * f).any():
+            break
+        gap = cohorts.gap(f)
+        crossed = (gap > 0) != (new_gap > 0)
+        old, old_gap = np.where(crossed, new, old), np.where(crossed, new_gap, old_gap / 2)
+        new, new_gap = f, gap
+    fmsy[rows] = f
+    return fmsy

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lhbayes.intervals import median
 from lhbayes.notes import InputError
 from lhbayes.phrases import suggest
 from lhbayes.population.equilibrium import HIGHEST_F, SingleSpawner, Stock
@@ -18,11 +19,15 @@ YOUNGEST_MATURITY = 0.1
 # Under the selectivity "juveniles", half are caught by this share of the age at maturity.
 JUVENILE_SHARE = 1 / 3
 MOST_CLASSES = 1200
+# As a share of L∞, the length of a fish that is younger than t0.
+SHORTEST = 1e-3
 # Steps a year, and the fastest pace of life that each can follow. Any faster takes daily steps.
 _STEPS = {1: 0.8, 4: 2.4, 12: 7.2, 52: 31.2}
 MOST_STEPS = 365
 LENGTH_WEIGHT = (0.01, WEIGHT_EXPONENT)
 _BLOCK = 400
+# How many e-folds of growth, or else of survival, pass before the default plus group starts.
+_GROWTH_FOLDS, _SURVIVAL_FOLDS = 8, 12
 # The forms of each schedule, and how many numbers may follow each.
 _OGIVES = {"knife": (0, 1), "logistic": (0, 2)}
 _FORMS: dict[str, dict[str, tuple[int, ...]]] = {
@@ -48,7 +53,7 @@ def age_at_length(
 
 def steps_for(traits: Mapping[str, Array]) -> int:
     """A yearly step would let short-lived fish spawn before any were caught, and so overstate safe F."""
-    pace = max(np.median(traits["m"]), 1.6 / np.median(traits["age_maturity"]))
+    pace = max(median(traits["m"]), 1.6 / median(traits["age_maturity"]))
     return next((steps for steps, fastest in _STEPS.items() if pace <= fastest), MOST_STEPS)
 
 
@@ -137,8 +142,6 @@ class Structure:
     steps_per_year: int = 1
     plus_group: int | None = None
     spawns_once: bool = False
-    # How many e-folds of growth, or else of survival, pass before the default plus group starts.
-    folds: tuple[float, float] = (8, 12)
 
     @property
     def highest_f(self) -> float:
@@ -182,17 +185,17 @@ class Structure:
         """The plus group starts where nothing changes with age, or where next to no recruits are left."""
         if self.plus_group is not None:
             return np.full(len(traits["k"]), self.plus_group * self.steps_per_year)
-        least, flat = np.zeros(len(traits["k"])), self.folds[0] / traits["k"]
+        least, flat = np.zeros(len(traits["k"])), _GROWTH_FOLDS / traits["k"]
         for schedule in (self.mortality, self.maturity, self.selectivity):
             reach, settled = schedule.ages(traits["age_maturity"])
             least, flat = np.maximum(least, reach), np.maximum(flat, settled)
         oldest = least + np.minimum(
-            np.maximum(flat - least, 0), self.folds[1] / self._mortality(traits, np.array([1e3]))
+            np.maximum(flat - least, 0), _SURVIVAL_FOLDS / self._mortality(traits, np.array([1e3]))
         )
         return np.clip(np.ceil(oldest * self.steps_per_year), 2, MOST_CLASSES)
 
     def _length(self, traits: Mapping[str, Array], age: Array) -> Array:
-        grown = np.maximum(1 - np.exp(np.maximum(traits["k"] * (traits["t0"] - age), -40)), 1e-3)
+        grown = np.maximum(1 - np.exp(np.maximum(traits["k"] * (traits["t0"] - age), -40)), SHORTEST)
         return traits.get("linf", 1.0) * grown
 
     def _length_weight(self, traits: Mapping[str, Array]) -> tuple[Array | float, Array | float]:
@@ -214,7 +217,7 @@ class Structure:
 
     def _stock(self, traits: Mapping[str, Array], classes: int) -> Stock:
         step = 1 / self.steps_per_year
-        age = step * np.arange(1, classes + 1, dtype=traits["k"].dtype)[:, None]
+        age = step * np.arange(1.0, classes + 1, dtype=float)[:, None]
         maturity = self.maturity.at(age, traits["age_maturity"])
         fished = self.selectivity.form == "maturity"
         if not fished:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
+from lhbayes.intervals import median
 from lhbayes.notes import InputError, Note, Setting
 from lhbayes.phrases import counted
 from lhbayes.population.life_history import MATURITIES, length_at_maturity
@@ -50,12 +51,12 @@ def off_growth_curve(values: Mapping[str, Floats], taxon: str) -> Iterator[Note]
     if not {"linf", "k", "t0", *MATURITIES} <= values.keys():
         return
     own, grown = values["length_maturity"], length_at_maturity(values)
-    if (gap := np.median(np.abs(grown / own - 1))) > _OFF_CURVE:
+    if (gap := median(np.abs(grown / own - 1))) > _OFF_CURVE:
         yield Note(
             "maturity-mismatch",
             f"Your values were kept, but they do not put {taxon} on one growth curve. It matures at "
-            f"{np.median(own):.3g} cm, and at {np.median(values['age_maturity']):.3g} years, when its curve "
-            f"gives {np.median(grown):.3g} cm; a typical draw is {gap:.0%} out. Reference points use the "
+            f"{median(own):.3g} cm, and at {median(values['age_maturity']):.3g} years, when its curve "
+            f"gives {median(grown):.3g} cm; a typical draw is {gap:.0%} out. Reference points use the "
             "age, and exports of maturity use the length.",
             "Check them, or leave out one of length_maturity and age_maturity.",
         )
@@ -89,7 +90,7 @@ def unknown_lifespan(
     def records(level: int) -> int:
         """In the target's taxon at that level, or in the target itself if it is broader."""
         nodes = [x for x in source.lineage(target.node) if source.level[x] == min(level, target.level)]
-        return sum(source.records(node).get(name, 0) for node in nodes for name in _OF_LIFESPAN)
+        return sum(counts.get(name, 0) for counts in map(source.records, nodes) for name in _OF_LIFESPAN)
 
     own, near = records(species), records(species - 1)
     if near >= _ENOUGH_RECORDS or (own and target.level >= species):
@@ -100,7 +101,7 @@ def unknown_lifespan(
         at = [trait.name for trait in source.traits].index("max_age")
         variance += source.covariance[:, target.level + 1 : -1, at, at].sum(axis=1).mean()
     if variance > _WIDE_LOG_SD**2:
-        age, times = np.median(values["max_age"]), np.exp(1.96 * np.sqrt(variance))
+        age, times = median(values["max_age"]), np.exp(1.96 * np.sqrt(variance))
         name = target.unlisted or target.taxon
         evidence = (
             f"has no record of maximum age or M, and its genus has {f'only {near}' if near else 'none'}"
@@ -122,13 +123,13 @@ def odd_life_history(
     """``values`` are draws in the usual units."""
     age = values.get("max_age")
     if age is not None and "m" in values:
-        product = float(np.median(values["m"] * age))
+        product = median(values["m"] * age)
         if not 1 / _UNUSUAL_PRODUCT <= product / HAMEL_COPE <= _UNUSUAL_PRODUCT:
             risk = "If M is too high, so is every F." if product > HAMEL_COPE else "M may be too low."
             text = f"M × maximum age is {product:.2g} for {target.taxon}, where about {HAMEL_COPE} is usual."
             yield Note("life-history-doubt", f"{text} {risk}", "Check both.")
     if spawns_once and age is not None and "age_maturity" in values:
-        times = float(np.median(age / values["age_maturity"]))
+        times = median(age / values["age_maturity"])
         if times > _LONGEST_AFTER_MATURITY:
             yield Note(
                 "life-history-doubt",

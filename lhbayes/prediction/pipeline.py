@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -107,7 +108,9 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
     names = sorted(values, key=lambda name: (name in FURTHER_TRAITS, name == "m_over_k"))
     settings = (*changed(fit=(source.file, None)), *options.settings)
     return Prediction(
-        pd.DataFrame(np.array([values[name] for name in names]).T, columns=names, copy=False),
+        pd.DataFrame(
+            np.array([values[name] for name in names]).T, columns=_header(*names).view(), copy=False
+        ),
         taxon=target.taxon,
         rank=target.rank,
         query=query,
@@ -123,6 +126,12 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
         selectivity=selectivity,
         _provenance=Provenance(str(query), settings, tuple(map(str, given)), edition=source.edition),
     )
+
+
+@lru_cache
+def _header(*names: str) -> pd.Index:
+    """Made once, since it takes longer than the rest of a frame."""
+    return pd.Index(names)
 
 
 def _in_order(given: list[LocalValue], joint: Distribution, target: Target) -> list[LocalValue]:

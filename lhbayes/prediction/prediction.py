@@ -10,7 +10,7 @@ import pandas as pd
 
 from lhbayes import __version__
 from lhbayes.display import show
-from lhbayes.intervals import credible_interval
+from lhbayes.intervals import interval_of_rows
 from lhbayes.notes import InputError, Note, Setting, Term, choose, not_converged, ordered, warn
 from lhbayes.phrases import suggest
 from lhbayes.tables.kinds.draws import read_draws
@@ -74,6 +74,8 @@ class Provenance:
 def _means(values: np.ndarray) -> np.ndarray:
     """Of each row's finite draws, or NaN if those leave out more than a 95% interval's tail."""
     finite = np.isfinite(values)
+    if finite.all():
+        return values.mean(axis=1)
     counts = finite.sum(axis=1)
     return np.where(finite, values, 0).sum(axis=1) / np.where(
         counts > 0.975 * values.shape[1], counts, np.nan
@@ -231,30 +233,31 @@ class Prediction:
         pandas.DataFrame
             One row for each trait, as `lhbayes predict` prints it. A quantile among infinite draws is NaN.
         """
-        names = self.traits if traits is None else list(traits)
-        self._require(names)
-        values = (self._samples if traits is None else self._samples[names]).to_numpy().T
-        median, lower, upper = credible_interval(np.sort(values), interval, axis=1)
-        return pd.DataFrame(
-            {
-                "query": self.query or self.taxon,
-                "taxon": self.taxon,
-                "rank": self.rank,
-                "trait": names,
-                "unit": [
-                    self.units.get(n, PREDICTED_TRAITS[n].unit if n in PREDICTED_TRAITS else "")
-                    for n in names
-                ],
-                "n_obs": [self.n_obs.get(name, 0) for name in names],
-                "mean": _means(values),
-                "median": median,
-                "lower": lower,
-                "upper": upper,
-                "origin": [str(self.origins.get(name, self.source)) for name in names],
-                "sex": str(self.sex),
-                "length": str(self.length),
-            }
-        )
+        return pd.DataFrame(self._summary_columns(traits, interval))
+
+    def _summary_columns(self, traits: Sequence[str] | None, interval: float) -> dict[str, list[Any]]:
+        """As plain lists, since a table of many names would spend much of its time on a frame for each."""
+        self._require(() if traits is None else traits)
+        table = self._samples if traits is None else self._samples[list(traits)]
+        names, values = table.columns.tolist(), table.to_numpy(dtype=float).T
+        median, lower, upper = interval_of_rows(values, interval).tolist()
+        return {
+            "query": [self.query or self.taxon] * len(names),
+            "taxon": [self.taxon] * len(names),
+            "rank": [self.rank] * len(names),
+            "trait": names,
+            "unit": [
+                self.units.get(n, PREDICTED_TRAITS[n].unit if n in PREDICTED_TRAITS else "") for n in names
+            ],
+            "n_obs": [self.n_obs.get(name, 0) for name in names],
+            "mean": _means(values).tolist(),
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "origin": [str(self.origins.get(name, self.source)) for name in names],
+            "sex": [str(self.sex)] * len(names),
+            "length": [str(self.length)] * len(names),
+        }
 
     def _require(self, names: Iterable[str]) -> None:
         for name in names:

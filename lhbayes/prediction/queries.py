@@ -191,20 +191,25 @@ def tabulate(
 ) -> pd.DataFrame:
     """The table of ``predict_table``, which also has each row's ``notes`` as they are."""
     check_interval(interval)
-    summaries, rows = [], []
+    summaries: list[dict[str, list[Any]]] = []
+    rows = []
     for row, (name, answer) in enumerate(answers, start=1):
         said = [note.worded(wording) for note in answer.notes]
         if isinstance(answer, InputError):
-            summary, note, error = pd.DataFrame({"query": [name]}), "", "\n".join(said)
+            summary, note, error = {"query": [name]}, "", "\n".join(said)
         else:
-            summary, note, error = answer.summary(interval=interval), " ".join(said), ""
+            summary, note, error = answer._summary_columns(None, interval), " ".join(said), ""
         codes = " ".join(dict.fromkeys(each.code for each in answer.notes))
         summaries.append(summary)
-        rows += [(row, converged, note, error, codes, answer.notes)] * len(summary)
+        rows += [(row, converged, note, error, codes, answer.notes)] * len(summary["query"])
     if not rows:
         raise InputError("There is no name to predict.")
     about = pd.DataFrame(rows, columns=["row", "converged", "note", "error", "codes", "notes"])
-    result = pd.concat([about.pop("row"), pd.concat(summaries, ignore_index=True), about], axis=1)
+    columns = {
+        name: [cell for summary in summaries for cell in summary.get(name, [np.nan])]
+        for name in max(summaries, key=len)
+    }
+    result = pd.concat([about.pop("row"), pd.DataFrame(columns), about], axis=1)
     return result.astype({"n_obs": "Int64"}) if "n_obs" in result else result
 
 

@@ -1,6 +1,7 @@
 """A taxon's traits on their link scales: one Gaussian for each posterior draw of the parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,11 @@ class Mixture:
 
     means: Floats
     covariances: Floats
+
+    @cached_property
+    def _factors(self) -> NDArray[np.floating]:
+        # The jitter admits a trait with no variance, such as a fixed root.
+        return np.linalg.cholesky(self.covariances + 1e-14 * np.eye(self.means.shape[1]))
 
     def mean(self, given: Seen) -> Floats:
         """What a Gaussian with the moments of the whole mixture would expect, ``given`` these values."""
@@ -66,16 +72,13 @@ class Mixture:
                 np.linalg.slogdet(precision)[1] - np.einsum("di,dij,dj->d", miss, precision, miss)
             ) / 2
             weight = np.exp(log_weight - log_weight.max())
-        positions = (rng.permutation(size) + rng.random()) / size
-        component = np.minimum(np.searchsorted(np.cumsum(weight) / weight.sum(), positions), count - 1)
-        # The jitter admits a trait with no variance, such as a fixed root.
-        factor = np.linalg.cholesky(self.covariances + 1e-14 * np.eye(n))
-        draws = self.means[component] + np.einsum(
-            "sij,sj->si", factor[component], rng.standard_normal((size, n))
-        )
+        order, positions = rng.permutation(size), (np.arange(size) + rng.random()) / size
+        component = np.minimum(np.searchsorted(np.cumsum(weight) / weight.sum(), positions), count - 1)[order]
+        draws = _products(self._factors, component, rng.standard_normal((size, n)))
+        draws += self.means.take(component, axis=0)
         if seen:
             miss = values - draws[:, seen] - np.sqrt(variances) * rng.standard_normal((size, len(seen)))
-            draws += np.einsum("sij,sj->si", (across @ precision)[component], miss)
+            draws += _products(across @ precision, component, miss)
         return draws, component
 
     def surprise(self, given: Seen) -> tuple[Floats, Floats]:
@@ -84,3 +87,21 @@ class Mixture:
         spread = self.covariance()[np.ix_(seen, seen)] + np.diag(variances)
         miss, precision = values - self.means[:, seen].mean(axis=0), np.linalg.inv(spread)
         return miss / np.sqrt(np.diag(spread)), precision @ miss / np.sqrt(np.diag(precision))
+
+
+def _products(matrices: NDArray[np.floating], component: NDArray[np.int64], vectors: Floats) -> Floats:
+    """Each vector times its component's matrix. Where many share one, they are multiplied together."""
+    counts = np.bincount(component, minlength=len(matrices))
+    if counts.max() * len(matrices) > 3 * len(vectors):
+        return np.einsum("sij,sj->si", matrices[component], vectors)
+    # Each component has a run of places, as long as the longest needs.
+    order, places = (
+        np.argsort(component.astype(np.min_scalar_type(len(counts))), kind="stable"),
+        np.empty_like(component),
+    )
+    starts = np.arange(len(counts)) * counts.max() - (np.cumsum(counts) - counts)
+    places[order] = np.arange(len(order)) + starts.repeat(counts)
+    padded = np.zeros((len(matrices) * counts.max(), vectors.shape[1]))
+    padded[places] = vectors
+    products = padded.reshape(len(matrices), counts.max(), -1) @ matrices.transpose(0, 2, 1)
+    return products.reshape(len(padded), -1).take(places, axis=0)

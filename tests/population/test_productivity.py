@@ -110,3 +110,19 @@ def test_the_meta_analysis_is_bayes_rule():
     updated = np.log(with_meta_analysis(np.exp(prior), m, 1.5**2, rng))
     assert updated.mean() == pytest.approx(np.average(prior, weights=weights), abs=0.02)
     assert updated.var() == pytest.approx(np.cov(prior, aweights=weights), rel=0.03)
+
+
+@pytest.mark.parametrize("selected", ["maturity", "juveniles"])
+@pytest.mark.parametrize("pace", [0.25, 1, 10])
+def test_the_quick_rates_hold_for_life_histories_far_wilder_than_any_prediction(pace, selected):
+    rng, values = np.random.default_rng(1), fishes(pace, 600)
+    values |= {name: values[name] * rng.lognormal(0, 0.7, 600) for name in ("k", "m", "age_maturity")}
+    values["t0"] = rng.uniform(-1, 0.5, 600) * values["age_maturity"]
+    values["weight_b"], spawners = rng.uniform(2.3, 3.7, 600), 1 + rng.lognormal(1, 2.5, 600)
+    values["steepness"] = spawners / (4 + spawners)
+    quick = productivity(values, selectivity=selected)
+    structure = Structure(selectivity=Schedule(selected), steps_per_year=steps_for(values))
+    for rows, stock in structure.stocks(values | {"steps": structure.steps_with_a_peak(values)}):
+        careful = {"fmsy": np.nan_to_num(stock.fmsy(), nan=np.inf), "r": stock.growth_rate()}
+        for name, expected in (careful | {"generation_time": stock.generation_time()}).items():
+            np.testing.assert_allclose(quick[name][rows], expected, rtol=2e-3, atol=1e-6, err_msg=name)

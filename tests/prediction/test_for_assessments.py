@@ -213,7 +213,7 @@ def test_the_shortest_lived_fish_gets_a_peak_of_yield_and_not_the_limit_of_the_s
 
 
 def test_where_yield_has_no_peak_no_number_is_printed(cli):
-    given = "age_maturity=0.002", "k=3000", "m=3", "masps=1000"
+    given = "age_maturity=0.002", "k=3000", "m=400", "masps=1000"
     prediction = lhbayes.predict("Engraulis ringens", given=given, draws=200)
     assert "missing-points" in [note.code for note in prediction.notes]
     assert prediction.summary(["fmsy", "fmsy_over_m"])[["mean", "median", "upper"]].isna().all(axis=None)

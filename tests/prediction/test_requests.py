@@ -1,9 +1,11 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import lhbayes
+from lhbayes.display import to_csv
 from lhbayes.tables.choices import Choices
 from lhbayes.tables.kinds.queries import read_queries
 from lhbayes.traits import TRAITS
@@ -77,3 +79,18 @@ def test_the_command_takes_a_meaning_for_a_column(cli, tmp_path):
         "predict", "--table", path, "--column", "oldest=max_age (months)", "--format", "csv", "--draws", 10
     )
     assert pd.read_csv(io.StringIO(outcome.out)).set_index("trait").loc["max_age", "median"] == 20
+
+
+def test_a_summary_has_numpys_quantiles_and_its_csv_is_what_pandas_would_write():
+    prediction = lhbayes.predict("Gadus morhua", draws=333)
+    table = prediction.summary(interval=0.9)
+    expected = np.quantile(prediction.draws(), [0.5, 0.05, 0.95], axis=0).T
+    np.testing.assert_allclose(table[["median", "lower", "upper"]], expected, rtol=1e-12)
+    table = table[:4].assign(
+        text=['a "b"', "c,d", "e\nf", None],
+        gaps=[np.nan, np.inf, 1e-9, 1234567.0],
+        whole=pd.array([1, None, 3, 4], "Int64"),
+        truth=True,
+    )
+    for part in (table, table[["text"]], table[:0]):
+        assert to_csv(part) == part.to_csv(index=False, float_format="%.6g", lineterminator="\n")

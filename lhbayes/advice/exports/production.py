@@ -80,7 +80,7 @@ def _intrinsic_rate(prediction: Prediction) -> tuple[Array, list[Note]]:
         raise InputError(
             "At a steepness of 1, r is infinite. Assume a lower steepness, or choose the pella curve."
         )
-    return productivity(x, spawns_once=prediction.spawns_once)["r"], notes
+    return productivity(x, spawns_once=prediction.spawns_once, selectivity=prediction.selectivity)["r"], notes
 
 
 def _from_equilibrium(
