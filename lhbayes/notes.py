@@ -52,7 +52,8 @@ _CODES = {
         sex-unavailable given-conflict records-disagree lifespan-doubt life-history-doubt reckless-advice
         extrapolation males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
-        few-draws maturity-mismatch open-server partial-comparison potentials-omitted diagnostic other
+        open-server partial-comparison potentials-omitted diagnostic other
+        counted-twice separate-trait few-draws maturity-mismatch
         """,
     Severity.ASSUMPTION: """
         sex-of-records sex-converted length-kept trait-origin stock-model missing-points stepwise-scope

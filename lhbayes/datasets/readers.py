@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lhbayes.datasets.compilation import load_compilation
 from lhbayes.datasets.fishbase.longevity import load_fishbase_aged
 from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.synonyms import other_names
@@ -20,6 +21,7 @@ from lhbayes.tables.headers import resolve_traits
 from lhbayes.tables.kinds.stocks import read_own_stocks
 from lhbayes.tables.kinds.studies import read_records
 from lhbayes.tables.observations import RANKS, Observations, StockSeries
+from lhbayes.taxa.fishes import atlas_traits
 from lhbayes.traits import Trait
 
 _LOADERS: dict[str, Callable[[], Observations]] = {
@@ -27,6 +29,7 @@ _LOADERS: dict[str, Callable[[], Observations]] = {
     "fishlife3": load_fishlife3,
     "fishbase": load_fishbase,
     "fishbase-aged": load_fishbase_aged,
+    "fishbase-scombrids": load_compilation,
 }
 PUBLIC_TABLES = ("tuna", "scombrids", *_LOADERS)
 
@@ -42,6 +45,7 @@ def read_table(
     sex: str | None = None,
     length: str | None = None,
     lower_bounds: Sequence[str] = (),
+    priors: str = "paper",
 ) -> Observations:
     """Read and check a table of life-history records.
 
@@ -52,7 +56,7 @@ def read_table(
     ----------
     table
         A CSV, TSV, Excel or Parquet file, a DataFrame, earlier ``Observations``, or one of the public data
-        sets "tuna", "scombrids", "fishlife", "fishlife3" and "fishbase".
+        sets "tuna", "scombrids", "fishlife", "fishlife3", "fishbase" and "fishbase-scombrids".
     levels : list of str
         The columns that group the records, broadest first. Public data and ``Observations`` keep their own
         unless others are named.
@@ -70,6 +74,8 @@ def read_table(
         The kind to which a file's lengths are converted. By default TL, and only if their kinds differ.
     lower_bounds : list of str
         Traits whose every value is one that the truth exceeds.
+    priors : str
+        Those of the fit to come. Under "relatives" or "atlas", a trait of the atlas may have a single value.
 
     Returns
     -------
@@ -79,7 +85,7 @@ def read_table(
     --------
     >>> lhbayes.read_table("studies.csv", columns={"Tmax": "skip", "Loo": "linf (mm, FL)"}, sex="female")
     """
-    choices = Choices(columns, sheet, sex, length, lower_bounds, other_names)
+    choices = Choices(columns, sheet, sex, length, lower_bounds, other_names, atlas_traits(priors))
     observations, _ = read_quietly(table, choices, levels=levels, traits=traits, covariates=covariates)
     earlier = table.notes if isinstance(table, Observations) else ()
     warn(*(note for note in observations.notes if note not in earlier))
@@ -114,7 +120,7 @@ def read_quietly(
             "length, applies only to a file or a DataFrame."
         )
     own_levels = table.levels if level_names == DEFAULT_LEVELS else level_names
-    observations = narrow(of_one_sex(table, choices.sex), own_levels, asked, covariate_names)
+    observations = narrow(of_one_sex(table, choices.sex), own_levels, asked, covariate_names, choices.lent)
     return as_lower_bounds(observations, choices.lower_bounds), []
 
 
