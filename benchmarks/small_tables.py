@@ -7,7 +7,6 @@ Borrowing takes the mean of sister stocks, or else of the table's other species.
 """
 
 import json
-import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -19,12 +18,12 @@ from harness import parallel_options, show, where_to_run
 
 import lhbayes
 from lhbayes.inference.scored import BASELINE, MODEL
-from lhbayes.models.design import make_design
 from lhbayes.models.inputs import load_inputs
 from lhbayes.settings.spec import make_spec
 from lhbayes.tables.observations import Observations
+from lhbayes.validation.cross_validation import run_fold
 from lhbayes.validation.executors import run_jobs
-from lhbayes.validation.folds import StudyFolds, run_fold
+from lhbayes.validation.folds import StudyFolds
 from lhbayes.validation.scores import rmse_gain
 
 TRAITS = ["linf", "k", "max_age", "age_maturity", "length_maturity"]
@@ -68,28 +67,20 @@ def random_table(group: str, size: int, rng: np.random.Generator) -> Observation
     return replace(whole, table=rows, traits=kept)
 
 
-def one_table(group: str, size: int, seed: list[int], priors: dict[str, Any]) -> dict[str, Any]:
+def folds_of(group: str, size: int, seed: list[int], priors: dict[str, Any]) -> StudyFolds:
     """Tables are drawn until borrowing and the paper's priors have two values of each trait to work with."""
     rng = np.random.default_rng(seed)
-    warnings.simplefilter("ignore", lhbayes.LhbayesWarning)
     while True:
-        table, sampler = random_table(group, size, rng), {"chains": 2, "draws": 400, "tune": 150, "cores": 1}
+        table = random_table(group, size, rng)
+        sampler = {"chains": 2, "draws": 400, "tune": 150, "cores": 1, "seed": int(rng.integers(2**31))}
         # The paper's priors would read a maximum age as survival, which is another scale.
-        declared = {"max_age": {"unit": "years", "link": "log"}} if "max_age" in table.trait_names else {}
-        settings = {"model": "tradeoff", "priors": priors, "traits": declared, "validation": {"folds": 5}}
-        settings |= {
-            "data": {"traits": table.trait_names},
-            "sampler": sampler | {"seed": int(rng.integers(2**31))},
-        }
-        spec = make_spec(settings)
-        try:
+        ages = {"max_age": {"unit": "years", "link": "log"}} if "max_age" in table.trait_names else {}
+        settings = {"model": "tradeoff", "data": {"traits": table.trait_names}, "traits": ages}
+        spec = make_spec(settings | {"priors": priors, "sampler": sampler, "validation": {"folds": 5}})
+        if (table.table[table.trait_names].nunique() >= 2).all():
             folds = StudyFolds(spec, load_inputs(spec, Path(), table))
-        except lhbayes.InputError:
-            continue
-        if (folds.without(1).observations.table[table.trait_names].nunique() >= 2).all():
-            make_design(spec, *folds.without(1))
-            done = run_fold(folds, 1)
-            return done["result"] | {"converged": done["review"]["converged"], "table": str(seed)}
+            if (folds.without(1).observations.table[table.trait_names].nunique() >= 2).all():
+                return folds
 
 
 def scores(predictions: pd.DataFrame) -> pd.Series:
@@ -129,11 +120,13 @@ if __name__ == "__main__":
         for name in priors
         if name != "paper" or size == 4
     ]
-    jobs = {" ".join(map(str, case)): (*case[:3], priors[case[3]]) for case in cases}
-    done = run_jobs(one_table, jobs, **where_to_run(options))
+    jobs = {" ".join(map(str, case)): (folds_of(*case[:3], priors[case[3]]), 1) for case in cases}
+    done = run_jobs(run_fold, jobs, **where_to_run(options))
     predictions = pd.concat(
-        pd.DataFrame(each).assign(of=group, species=size, priors=name)
-        for (group, size, _, name), each in zip(cases, done, strict=True)
+        pd.DataFrame(each["result"]).assign(
+            of=group, species=size, priors=name, table=str(seed), converged=each["review"]["converged"]
+        )
+        for (group, size, seed, name), each in zip(cases, done, strict=True)
     )
     pooled = pd.concat([predictions, predictions.assign(of="both")])
     table = pooled.groupby(["priors", "species", "of"]).apply(scores, include_groups=False).reset_index()

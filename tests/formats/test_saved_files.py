@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import lhbayes
+from lhbayes.atlas.file import FORMAT as ATLAS_FORMAT
 from lhbayes.inference.storage import FORMAT as FIT_FORMAT
-from lhbayes.prediction.atlas import FORMAT as ATLAS_FORMAT
 from lhbayes.settings.spec import read_spec
 
 HERE = Path(__file__).parent

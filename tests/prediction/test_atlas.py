@@ -9,7 +9,8 @@ from runs import by_trait
 
 import lhbayes
 from lhbayes import InputError, LhbayesWarning
-from lhbayes.prediction.atlas import FORMAT, shipped_atlas
+from lhbayes.atlas.file import FORMAT
+from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.shipped import shipped
 
 SNAPPER = "Lutjanus campechanus"
@@ -140,6 +141,20 @@ def test_the_steepness_of_a_fish_far_from_any_series_is_flagged_as_an_extrapolat
 def test_the_steepness_of_cod_rests_on_its_own_stocks():
     row = lhbayes.predict("Gadus morhua").summary(["steepness"]).iloc[0]
     assert (row["origin"], row["n_obs"] > 10) == ("meta-analyses", True)
+
+
+def test_each_tuna_stock_answers_by_name(real_data):
+    stocks = lhbayes.read_table("tuna").table.groupby(["species", "population"])["max_age"].max()
+    assert len(stocks) == 23
+    for (species, stock), oldest in stocks.items():
+        prediction = lhbayes.predict(f"{species} / {stock}".lower(), draws=500)
+        assert (prediction.taxon, prediction.rank) == (f"{species} / {stock}", "stock")
+        assert prediction.draws()["max_age"].median() > 0.85 * oldest
+
+
+def test_a_stock_that_the_atlas_lacks_is_refused_with_those_that_it_has():
+    with pytest.raises(InputError, match=r'no stock "Arctic" of Thunnus alalunga.*"Indian"'):
+        lhbayes.predict("Thunnus alalunga / Arctic")
 
 
 def test_a_column_of_names_is_a_batch():

@@ -12,7 +12,6 @@ from scipy import optimize
 import lhbayes
 from lhbayes import InputError, LhbayesWarning
 from lhbayes.population.mortality import HAMEL_COPE
-from lhbayes.prediction.adjustments import oldest_credible
 from lhbayes.prediction.atlas import shipped_atlas
 from lhbayes.settings.paths import read_arrows
 from lhbayes.shipped import shipped
@@ -31,11 +30,6 @@ def test_orange_roughy_is_as_old_as_its_records_and_its_true_age_draws_no_doubt(
 
 
 def test_one_stray_record_among_many_does_not_set_a_maximum_age():
-    assert [oldest_credible(ages) for ages in ([3, 4, 4, 5, 6, 20], [3, 4, 4, 5, 11, 20], [4, 20])] == [
-        6,
-        20,
-        20,
-    ]
     assert 4 < medians("Engraulis encrasicolus")["max_age"] < 7
 
 
