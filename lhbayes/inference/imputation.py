@@ -13,7 +13,8 @@ from lhbayes.models.design import Design
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.population.recruitment import derive, lifetime_spawners
 from lhbayes.population.thorson import thorson_rates
-from lhbayes.traits import FURTHER_TRAITS, TRAITS, Trait, derive_from_tradeoffs, unit_of
+from lhbayes.population.tradeoffs import derive_from_tradeoffs
+from lhbayes.traits import FURTHER_TRAITS, TRAITS, Trait, unit_of
 from lhbayes.tree.hierarchy import Floats
 
 # A taxonomic tree is too large to keep every draw of every node. This many species stand for the rest in
@@ -39,7 +40,7 @@ def draw_imputations(design: Design, posterior: xr.Dataset, rng: np.random.Gener
     if design.prior is None:
         values = {trait.name: trait.from_link(linked[..., j]) for j, trait in enumerate(design.traits)}
         if design.family.age_as_survival:
-            values |= derive_from_tradeoffs(values, design.traits)
+            values |= derive_from_tradeoffs(values, design.traits, rng)
     else:
         each = [life_histories(design, node, linked[:, i].astype(float), rng) for i, node in enumerate(nodes)]
         values = {name: np.column_stack([own[name] for own in each]) for name in each[0]}

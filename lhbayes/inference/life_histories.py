@@ -9,7 +9,8 @@ from lhbayes.atlas.prior import AtlasPrior
 from lhbayes.models.design import Design
 from lhbayes.population.life_history import Draws, LifeHistory
 from lhbayes.population.recruitment import derive
-from lhbayes.traits import Sex, Trait, derive_from_tradeoffs, with_declared
+from lhbayes.population.tradeoffs import derive_from_tradeoffs
+from lhbayes.traits import Sex, Trait, with_declared
 from lhbayes.tree.hierarchy import Floats
 
 # Only sharks and rays have these, so a table of all its groups leaves them out.
@@ -46,16 +47,16 @@ def life_histories(design: Design, node: int, linked: Floats, rng: np.random.Gen
     if len(rows := np.flatnonzero(np.any(list(fish.impossibilities(values).values()), axis=0))):
         for name, each in fish.possible_draws(fresh, len(rows), lambda _: True, design.label(node)).items():
             values[name][rows] = each
-    derived = derive(values, spawns_once=fish.spawns_once) | beside_the_atlas(design, values)
+    derived = derive(values, spawns_once=fish.spawns_once) | beside_the_atlas(design, values, rng)
     if "weight_b" in values:
         derived["weight_a"] = values["winf"] / values["linf"] ** values["weight_b"]
     values |= {name: each for name, each in derived.items() if name not in values}
     return {name: each for name, each in values.items() if name not in _OF_SOME}
 
 
-def beside_the_atlas(design: Design, values: Draws) -> Draws:
+def beside_the_atlas(design: Design, values: Draws, rng: np.random.Generator) -> Draws:
     """What the trade-off model derives. Here survival follows from M, as M does from it under the paper."""
     if not design.family.age_as_survival:
         return {}
-    derived = {"survival": np.exp(-values["m"])} | derive_from_tradeoffs(values, design.traits)
+    derived = {"survival": np.exp(-values["m"])} | derive_from_tradeoffs(values, design.traits, rng)
     return {name: each for name, each in derived.items() if name not in values}

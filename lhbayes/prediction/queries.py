@@ -48,8 +48,9 @@ def predict(
     name
         A species, genus, family, order or class; or a population or stock of ``fit``.
     given
-        Local values by trait, which inform every other: ``48`` (exact), ``"48,cv=0.2"``, or for a length
-        ``"60,FL"``. They are taken to be of the chosen ``sex`` and, unless they say otherwise, ``length``.
+        Local values by trait, which inform every other: ``48`` (exact), ``"48,cv=0.2"``, ``"-1,sd=0.3"``,
+        for a length ``"60,FL"``, or the bounds ``">17"`` and ``">17,<30"``; or texts such as "max_age>17".
+        They are taken to be of the chosen ``sex`` and, unless they say otherwise, ``length``.
     fit
         A ``Fit``, its file or another atlas, in place of the shipped one.
     of
@@ -190,20 +191,25 @@ def tabulate(
 ) -> pd.DataFrame:
     """The table of ``predict_table``, which also has each row's ``notes`` as they are."""
     check_interval(interval)
-    summaries, rows = [], []
+    summaries: list[dict[str, list[Any]]] = []
+    rows = []
     for row, (name, answer) in enumerate(answers, start=1):
         said = [note.worded(wording) for note in answer.notes]
         if isinstance(answer, InputError):
-            summary, note, error = pd.DataFrame({"query": [name]}), "", "\n".join(said)
+            summary, note, error = {"query": [name]}, "", "\n".join(said)
         else:
-            summary, note, error = answer.summary(interval=interval), " ".join(said), ""
+            summary, note, error = answer._summary_columns(None, interval), " ".join(said), ""
         codes = " ".join(dict.fromkeys(each.code for each in answer.notes))
         summaries.append(summary)
-        rows += [(row, converged, note, error, codes, answer.notes)] * len(summary)
+        rows += [(row, converged, note, error, codes, answer.notes)] * len(summary["query"])
     if not rows:
         raise InputError("There is no name to predict.")
     about = pd.DataFrame(rows, columns=["row", "converged", "note", "error", "codes", "notes"])
-    result = pd.concat([about.pop("row"), pd.concat(summaries, ignore_index=True), about], axis=1)
+    columns = {
+        name: [cell for summary in summaries for cell in summary.get(name, [np.nan])]
+        for name in max(summaries, key=len)
+    }
+    result = pd.concat([about.pop("row"), pd.DataFrame(columns), about], axis=1)
     return result.astype({"n_obs": "Int64"}) if "n_obs" in result else result
 
 

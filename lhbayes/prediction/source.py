@@ -104,7 +104,7 @@ class Source(ABC):
     @property
     def givable(self) -> tuple[Trait, ...]:
         """The traits for which a user may have local values."""
-        further = ["winf", "weight_b", *LITTER] if self.has_auxiliary else []
+        further = ["winf", "weight_b", "t0", *LITTER] if self.has_auxiliary else []
         own = [trait.name for trait in self.traits]
         return (*self.traits, *(PREDICTED_TRAITS[name] for name in further if name not in own))
 
@@ -117,7 +117,9 @@ class Source(ABC):
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
         """Of all that is known of ``target``. Asked for both sexes, a source of one sex gives its own."""
 
-    def own_values(self, values: dict[str, Floats], target: Target, component: NDArray) -> dict[str, Floats]:
+    def own_values(
+        self, values: dict[str, Floats], target: Target, component: NDArray, rng: np.random.Generator
+    ) -> dict[str, Floats]:
         """What only this source can add to draws of the modelled traits, or put in their place."""
         return {}
 
