@@ -16,7 +16,6 @@ import lhbayes
 from lhbayes.datasets.downloads import data_file
 
 SIX = ["k", "max_age", "age_maturity", "spawning_interval", "spawning_duration", "batch_fecundity"]
-# L∞ is left out: it comes from the same curve as K, so a stock without one lacks the other.
 SIZES = {"traits": [*SIX, "lmax", "length_maturity"]}
 GENUS = {"levels": ["genus", "species", "population"]}
 PAPER, WEAK = "the paper's", {"priors": {"preset": "weak"}}
@@ -55,6 +54,7 @@ def lower_bounds(table: pd.DataFrame, raw: pd.DataFrame) -> dict[str, Any]:
 
 
 BEST = {"data": SIZES | GENUS}
+RELATIVES = {"preset": "relatives", "error": "half-normal"}
 PATHS = {"paths": ["lmax -> length_maturity", "k -> max_age", "age_maturity -> max_age"]}
 VARIANTS: dict[str, dict[str, Any]] = {
     PAPER: {},
@@ -70,6 +70,10 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "+ ageing": BEST | {"evidence": [ageing]},
     "+ lower bounds": BEST | {"evidence": [lower_bounds]},
     "+ paths": BEST | PATHS,
+    "+ relatives": {
+        "data": GENUS | {"traits": [*SIX, "lmax", "linf", "length_maturity"]},
+        "priors": RELATIVES,
+    },
 }
 
 

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 import lhbayes
-from lhbayes.notes import Term
 
 project, author, release = "lhbayes", "The lhbayes developers", lhbayes.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -15,11 +14,6 @@ autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_custom_sections = [("Attributes", "params_style")]
 nb_execution_timeout, nb_execution_raise_on_error, nb_execution_in_temp = 900, True, True
 nb_merge_streams = True
-
-# To print a default that is an enum's member, Sphinx 9 reads `__repr__.__func__`. A Term's `__repr__` is
-# str's own, which has none, so it is given the same as a Python function.
-for _kind in (Term, *Term.__subclasses__()):
-    _kind.__repr__ = lambda self: str.__repr__(self)
 
 os.environ["IPYTHONDIR"] = str(Path(__file__).parents[1] / "build/ipython")
 if os.environ.get("LHBAYES_DATA"):

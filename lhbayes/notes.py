@@ -22,7 +22,8 @@ Choice = TypeVar("Choice", bound=str)
 class Term(StrEnum):
     """A word from a fixed list, which is in every other way a plain string."""
 
-    __repr__ = str.__repr__
+    def __repr__(self) -> str:
+        return repr(self.value)
 
 
 class Severity(Term):
@@ -53,7 +54,7 @@ _CODES = {
         extrapolation males-only spawns-once covariates-averaged thorson-formulas few-lengths draws-changed
         mature-selectivity low-spr prior-misfit sexes-pooled exact-records high-pareto-k incomplete-report
         open-server partial-comparison potentials-omitted diagnostic other
-        counted-twice separate-trait few-draws maturity-mismatch
+        counted-twice separate-trait unmeasured-size few-draws maturity-mismatch
         """,
     Severity.ASSUMPTION: """
         sex-of-records sex-converted length-kept trait-origin stock-model missing-points stepwise-scope

@@ -61,8 +61,25 @@ def hang(records: Observations, atlas: AtlasFile, *, whole: bool) -> tuple[Obser
             "Use {}.",
             Setting("priors", "relatives"),
         )
+    if not whole and (unsized := without_lengths(records)):
+        findings.notes.append(size_caution(listing(unsized)))
     prior = lend(atlas, paths, homes, whole=whole, sex=records.sex, length=_length(records, findings))
     return replace(records, notes=(*records.notes, *findings.notes)), prior
+
+
+def without_lengths(records: Observations) -> list[str]:
+    """The species of which a table has no length."""
+    sized = records.table.filter(LENGTH_TRAITS).notna().any(axis=1).groupby(records.table["species"]).any()
+    return list(sized.index[~sized])
+
+
+def size_caution(species: str) -> Note:
+    return Note(
+        "unmeasured-size",
+        f"The table has no length of {species}, and these priors leave out the atlas's. Lengths and weights "
+        "there are inferred from other fishes, and may be far from the known size.",
+        "Add a column of maximum lengths to the table.",
+    )
 
 
 def _unlisted(rank: str, species: str) -> str:

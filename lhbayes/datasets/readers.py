@@ -9,7 +9,7 @@ from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.fishlife import load_fishlife, load_fishlife3
 from lhbayes.datasets.myers import load_myers
-from lhbayes.datasets.scombrids import load_scombrids
+from lhbayes.datasets.scombrids import WITH_LENGTHS, load_scombrids
 from lhbayes.notes import InputError, warn
 from lhbayes.phrases import quote, suggest
 from lhbayes.tables.choices import Choices, Meanings
@@ -108,7 +108,9 @@ def read_quietly(
     _check_names(level_names, covariate_names or (), asked or ())
     if is_public(table, PUBLIC_TABLES):
         name = str(table).lower()
-        table = _LOADERS[name]() if name in _LOADERS else load_scombrids(asked, tunas_only=name == "tuna")
+        # The atlas predicts lengths, which the species' own should then inform.
+        wanted = WITH_LENGTHS if asked is None and choices.lent else asked
+        table = _LOADERS[name]() if name in _LOADERS else load_scombrids(wanted, tunas_only=name == "tuna")
     if not isinstance(table, Observations):
         observations, columns = read_records(table, level_names, asked, covariate_names, choices)
         return as_lower_bounds(observations, choices.lower_bounds), columns

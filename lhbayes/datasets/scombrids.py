@@ -24,6 +24,7 @@ COLUMNS = {
     "batch_fecundity": "Fmeanbatch",
 }
 LENGTHS = {"linf": "Linf", "lmax": "Lmax", "length_maturity": "Lm50"}
+WITH_LENGTHS = tuple(TRAITS[name] for name in (*COLUMNS, "linf", "length_maturity"))
 TUNA_HABITATS = dict.fromkeys(["SKJ", "YFT", "BET"], "tropical") | dict.fromkeys(
     ["ALB", "PBF", "BFT", "SBF"], "temperate"
 )

@@ -25,7 +25,7 @@ _ESTIMATES = ["median", "lower", "upper"]
 
 def offered_analyses(spec: Spec, design: Design) -> list[str]:
     traits, offered = set(design.trait_names), (*_OF_ANY_FIT, *spec.family.analyses)
-    logged = {trait.name for trait in design.traits if trait.link == "log"}
+    logged = {trait.name for trait in design.traits[: design.n_studied] if trait.link == "log"}
     applies = {
         "correlations": len(traits) > 1,
         "effects": bool(design.terms),

@@ -138,7 +138,7 @@ def diagnose(data: xr.DataTree, design: Design, extension: Extension | None) -> 
     else:
         quantities = data["convergence"].to_dataset().to_dataframe().reset_index()
         findings = _mixing(quantities) + _trajectories(data["sample_stats"].to_dataset())
-        findings.append(_conflict(data["posterior"].to_dataset()))
+        findings.append(_conflict(data["posterior"].to_dataset(), design))
     found, outlying = zip(*(each.diagnose(data) for each in evidence_in(design)), strict=True)
     findings += chain(*found)
     if extension is not None:
@@ -225,17 +225,17 @@ def _trajectories(statistics: xr.Dataset) -> list[Finding]:
     ]  # fmt: skip
 
 
-def _conflict(posterior: xr.Dataset) -> Finding:
+def _conflict(posterior: xr.Dataset, design: Design) -> Finding:
     score = posterior["prior_score"].median(("chain", "draw")).to_series()
     far = score[score.abs() > CONFLICT_SDS].sort_values(key=abs, ascending=False)
     named = ", ".join(f"{name} ({value:+.1f})" for name, value in far.head(6).items())
+    shortcut = "" if design.prior else ", or for the trade-off model {}"
     return judge(
         "prior conflict", far.empty, "warning", score.abs().max(),
         f"The data move {len(far)} of {len(score)} parameters over {CONFLICT_SDS:g} prior SDs from "
         "the prior's centre"
         + (f": {named}." if named else "."),
         "There the prior and the data disagree, and the result is a compromise.",
-        "Refit with wider priors (a run file's [priors], or for the trade-off model {}) and see whether "
-        "your numbers move.",
-        Setting("priors", "weak"),
+        f"Refit with wider priors (a run file's [priors]{shortcut}) and see whether your numbers move.",
+        *([Setting("priors", "weak")] if shortcut else []),
     )  # fmt: skip

@@ -25,18 +25,14 @@ from lhbayes.notes import InputError
 from lhbayes.settings.spec import Spec
 from lhbayes.tree.hierarchy import Floats, Indices
 
-# The atlas's covariances weigh as much as this many groups. benchmarks/small_tables.py has the choice.
-DEGREES = 10.0
-# The prior SD of each coefficient of a further trait on one of the atlas's, both in their SDs in the table.
-SLOPE_SD = 0.5
-
 Builder = Callable[[Design, Any, Paths, Scores], Process]
 
 
 def build(spec: Spec, design: Design, family: Builder, scores: Scores) -> Process:
     prior, lent, n = cast(AtlasPrior, design.prior), design.lent, len(design.traits)
-    if named := [name for name in spec.priors.by_trait or {} if name in prior.traits]:
-        raise InputError(f"priors.by_trait: the prior of {named[0]} is the atlas's. Leave it out.")
+    fixed = (name for each in (getattr(spec.priors, "fixed_sd", None) or {}).values() for name in each)
+    if named := [name for name in (*(spec.priors.by_trait or {}), *fixed) if name in prior.traits]:
+        raise InputError(f"priors: the prior of {named[0]} is the atlas's. Leave out what names it.")
     root, usual = np.zeros(n), np.zeros((len(prior.covariances), n, n))
     root[lent] = (prior.root - design.centre[lent]) / design.scale[lent]
     usual[:, lent[:, None], lent] = prior.covariances / np.outer(design.scale[lent], design.scale[lent])
@@ -54,7 +50,7 @@ def build(spec: Spec, design: Design, family: Builder, scores: Scores) -> Proces
     if design.terms:
         process.effects = pt.zeros((len(design.terms), n))
     if len(shared):
-        factors, weight = _factors(usual[first:], shared), spec.priors.atlas_degrees or DEGREES
+        factors, weight = _factors(usual[first:], shared), spec.priors.atlas_degrees
         matrices = _inverse_wishart(len(factors), len(shared), weight)
         # Bounds cannot show the error of a study, so that stays as the atlas declares it.
         free = np.ones((len(factors), len(shared)))
@@ -134,7 +130,7 @@ def _with_further_traits(
     scores[tuple(f"slope of {names[i]} on {names[j]}" for i in further for j in shared)] = score.ravel()
     total = (
         np.eye(len(names))
-        + place.T @ (SLOPE_SD / _spread(design, shared) * score) @ np.eye(len(names))[shared]
+        + place.T @ (spec.priors.slope_sd / _spread(design, shared) * score) @ np.eye(len(names))[shared]
     )
     # A study's error in one trait does not pass to another.
     covariances = pt.concatenate([total @ covariances[:-1] @ total.T, covariances[-1:]])

@@ -1,6 +1,7 @@
 """The atlas as a source of predictions."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -36,8 +37,12 @@ class Atlas(AtlasFile, Source):
     def find(self, query: str) -> Target:
         """A taxon, or after its species and a slash, a named stock."""
         name, slash, stock = str(query).rpartition("/")
-        if not slash or " " not in name.strip() or (species := super().find(name)).rank != "species":
+        match = None
+        with suppress(InputError):
+            match = self.matcher.match(name) if slash else None
+        if match is None or match.rank != "species":
             return super().find(query)
+        species = super().find(name)
         if (node := self.stocks_of(species.node).get(fold(stock))) is None:
             known = listing((quote(self.names[x]) for x in self.stocks_of(species.node).values()), 30)
             text = f"The atlas has no stock {quote(stock.strip())} of {species.taxon}."

@@ -27,6 +27,8 @@ from lhbayes.traits import TRAITS, LengthType
 from lhbayes.tree.hierarchy import Hierarchy, Indices
 
 _COVARIANCE_DRAWS = 40
+# The share of its records' scatter that a stock is taken to have. For growth it is about that of L∞ and K.
+_AMONG_STOCKS = {"litter_size": 1.0, "breeding_interval": 1.0, "k_t0": 0.5}
 
 
 def _semelparous(fit: Fit, tree: Hierarchy) -> list[str]:
@@ -170,10 +172,8 @@ def _from_fits(fits: Sequence[Fit], tree: Hierarchy, size: int) -> AuxiliaryTrai
         at = np.array([index.get(key, -1) for key in wanted])
         variances = np.einsum("lii->li", flat(fit.posterior, "covariance").mean(axis=0))
         by_level = dict(zip(own.levels, variances, strict=False))
-        if "litter_size" in design.trait_names:
-            # Litters differ among stocks, and are rough counts. Without a level for stocks, both are one
-            # scatter.
-            by_level["stock"] = variances[-1]
+        # These fits have no level for stocks, whose spread is part of the records' scatter.
+        by_level["stock"] = variances[-1] * [_AMONG_STOCKS.get(name, 0) for name in design.trait_names]
         for j, name in enumerate(design.trait_names):
             if name == "lmax":
                 continue

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from lhbayes.atlas.auxiliary_traits import Known, for_other_sex
+from lhbayes.atlas.placement import size_caution, without_lengths
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.inference.fit import Fit
 from lhbayes.inference.imputation import age_cautions, stock_parameters
@@ -135,6 +136,8 @@ class FitSource(Source):
             yield Note(
                 "unplaced-species", text, "Add a row for it, or ask the atlas, without {}.", Setting("fit")
             )
+        if self._fish(target) in self._unsized:
+            yield size_caution(self._fish(target))
         if self._design.terms and np.ptp(self._predictors_below(target.node), axis=0).max() > 1e-9:
             yield Note(
                 "covariates-averaged",
@@ -143,6 +146,10 @@ class FitSource(Source):
                 "For a group of one kind, add a row with its names and covariates to the table, and fit "
                 "again.",
             )
+
+    @cached_property
+    def _unsized(self) -> list[str]:
+        return without_lengths(self._fit.observations) if self._prior and not self._prior.whole else []
 
     @cached_property
     def _age_cautions(self) -> pd.Series:

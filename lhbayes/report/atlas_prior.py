@@ -7,7 +7,7 @@ from lhbayes.atlas.auxiliary_traits import LITTER
 from lhbayes.atlas.prior import AtlasPrior
 from lhbayes.phrases import listing
 from lhbayes.population.recruitment import LOG_SD, USUAL_SPAWNERS
-from lhbayes.traits import LENGTH_TRAITS, LengthType
+from lhbayes.traits import LengthType
 
 if TYPE_CHECKING:
     from lhbayes.inference.fit import Fit
@@ -29,17 +29,6 @@ def describe_lengths(prior: AtlasPrior) -> str:
     if prior.length == LengthType.USUAL:
         return "Lengths are total lengths, or disc widths for the rays that are measured so."
     return f"Lengths are {LengthType(prior.length).words}s."
-
-
-def unmeasured_size(fit: "Fit", prior: AtlasPrior) -> str:
-    """A caution where nothing that is known of a species' own size has reached the fit, or else ""."""
-    if prior.whole or set(LENGTH_TRAITS) & set(fit.observations.trait_names):
-        return ""
-    return (
-        "The table has no lengths, and these priors leave out the atlas's records of its species. Lengths "
-        "and weights are therefore inferred from other fishes, and may be far from the species' known size. "
-        "For those, add a column of lengths, or look the species up with lhbayes predict."
-    )
 
 
 def paragraphs(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
@@ -65,8 +54,6 @@ def _source(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
 
 
 def _structure(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
-    from lhbayes.models.atlas_prior import DEGREES, SLOPE_SD
-
     design, levels = fit.design, fit.design.hierarchy.levels
     shared = [name for name in fit.observations.trait_names if name in prior.traits]
     yield (
@@ -81,7 +68,7 @@ def _structure(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
         yield (
             f"The covariances down to genus are the atlas's. Those of {_all(shared)} at each level from "
             "species down, and of their observation errors, have inverse-Wishart priors whose means are the "
-            f"atlas's, with the weight of {fit.spec.priors.atlas_degrees or DEGREES:g} groups. The atlas's "
+            f"atlas's, with the weight of {fit.spec.priors.atlas_degrees:g} groups. The atlas's "
             "other traits follow from these by the atlas's regressions."
         )
         for j in design.only_bounded:
@@ -100,7 +87,8 @@ def _structure(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
     if further := further_names(fit):
         regression = (
             f"Each is a regression on {_all(shared)}, the same at every level, plus a residual. With "
-            f"each trait in its SDs in the table, the slopes are normal about 0 with SD {SLOPE_SD:g}."
+            f"each trait in its SDs in the table, the slopes are normal about 0 with SD "
+            f"{fit.spec.priors.slope_sd:g}."
         )
         yield f"The atlas lacks {_all(further)}. {regression if shared else 'Each rests on the table alone.'}"
 

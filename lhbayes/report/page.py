@@ -19,8 +19,8 @@ from lhbayes.inference.analyses import offered_analyses
 from lhbayes.intervals import check_interval
 from lhbayes.notes import Note, ordered, warn
 from lhbayes.report import tables
-from lhbayes.report.atlas_prior import describe_lengths, describe_prior, unmeasured_size
-from lhbayes.report.document import Block, Passage, note_blocks, pages, picture, render
+from lhbayes.report.atlas_prior import describe_lengths, describe_prior
+from lhbayes.report.document import Block, note_blocks, pages, picture, render
 from lhbayes.report.method import method, references
 from lhbayes.tables.observations import Observations, StockSeries
 
@@ -149,8 +149,7 @@ class _Report:
                 "The table's own traits come first, and then any others that an assessment needs, which "
                 f"are predicted from them and from relatives in the atlas. {describe_lengths(prior)}"
             )
-            if caution := unmeasured_size(self.fit, prior):
-                yield Passage(caution, "caution")
+            yield from note_blocks([note for note in self.notes if note.code == "unmeasured-size"])
         for page in pages(len(self.groups), 56):
             rows = self.groups[page]
             for part in pages(len(names), 12 if len(rows) <= 12 else 9 if len(rows) <= 28 else 4):

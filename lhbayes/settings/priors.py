@@ -32,11 +32,12 @@ class Priors(Section):
     """The keys after ``by_trait`` are for a phylogeny. The half-life is a share of the tree's height.
 
     Where the atlas is the prior, ``atlas_degrees`` is the weight of its covariances, in groups observed. A
-    family's own keys then hold for the traits that the atlas lacks.
+    trait that the atlas lacks has a family's own keys, and slopes on the others with a prior ``slope_sd``.
     """
 
     preset: Any = None
     atlas_degrees: Positive | None = None
+    slope_sd: Positive | None = None
     by_trait: dict[str, TraitPriors] | None = None
     evolution: Literal["lambda", "brownian", "ou"] | None = None
     half_life_median: Positive | None = None
@@ -55,12 +56,19 @@ class Priors(Section):
     def _keys_in_use(self) -> list[str]:
         """Those of ``TraitPriors`` that this family reads, besides the two for the mean."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _beside_atlas(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("preset") in ATLAS_PRESETS:
+            return {"atlas_degrees": 10.0, "slope_sd": 0.5, **given}
+        return given
+
     @model_validator(mode="after")
     def _refuse_idle_keys(self) -> Self:
         if (self.half_life_median or self.half_life_log_sd) and self.evolution != "ou":
             raise ValueError('a half-life needs evolution = "ou".')
-        if self.atlas_degrees and not self.from_atlas:
-            raise ValueError('atlas_degrees needs preset = "relatives" or "atlas".')
+        if (self.atlas_degrees or self.slope_sd) and not self.from_atlas:
+            raise ValueError('atlas_degrees or slope_sd needs preset = "relatives" or "atlas".')
         used = ["centre", "mean_sd", *self._keys_in_use()]
         for name, own in (self.by_trait or {}).items():
             for key in own.model_dump(exclude_none=True):

@@ -30,7 +30,7 @@ def borrow(tree: Hierarchy, nodes: Indices, values: Floats, targets: Indices) ->
         np.pad(tree.ancestors(each), ((0, 0), (1, 0)), constant_values=-1) for each in (nodes, targets)
     )
     predicted, variance = np.zeros((2, len(targets)))
-    spread = float(np.var(values, ddof=1))
+    spread = float(np.var(values, ddof=1)) if len(values) > 1 else np.nan
     if tree.phylogeny is not None:
         top = tree.nodes_at(0)
         lent = _from_sister_clades(tree.phylogeny, cast(Indices, tree.tip), mean[top], count[top] > 0)

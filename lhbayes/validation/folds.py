@@ -176,6 +176,8 @@ class StudyFolds(Folds):
             if not len(values):
                 raise InputError(f"No value of {design.trait_names[j]} is left to borrow.")
             borrowed[:, column == j] = borrow(tree, in_table[lenders], values, in_table[node[column == j]])
+            # One value shows no spread, so the baseline then takes the trait's.
+            borrowed[1, (column == j) & np.isnan(borrowed[1])] = design.scale[j] ** 2
         parts[BASELINE] = score(truth, *borrowed[:, None])
         tables = [labelled(targets, part, method, design.traits) for method, part in parts.items()]
         return pd.concat(tables).to_dict("list")

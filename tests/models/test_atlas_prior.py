@@ -228,6 +228,15 @@ def test_the_prior_takes_the_kind_of_length_and_the_sex_of_the_table():
         assert genus(changed, "linf") - genus(table, "linf") == pytest.approx(expected, abs=0.015)
 
 
+def test_a_size_that_rests_on_other_fishes_alone_is_doubted_wherever_it_shows():
+    table = pd.DataFrame({"species": ["Gadus morhua", "Pollachius virens"], "k": 0.2, "lmax": [150, np.nan]})
+    fit = lhbayes.impute(table, priors="relatives", **QUICK)
+    [note] = [note for note in fit.observations.notes if note.code == "unmeasured-size"]
+    assert ("Pollachius virens" in note, "Gadus" in note) == (True, False)
+    codes = ([note.code for note in lhbayes.predict(name, fit=fit).notes] for name in table["species"])
+    assert ["unmeasured-size" in each for each in codes] == [False, True]
+
+
 def test_a_species_that_the_atlas_lacks_is_placed_or_named():
     table = pd.DataFrame({"species": ["Sebastes zzyzx", "Qwertyus zzyzx"], "k": [0.1, 0.2]})
     settings = {"model": "tradeoff", "priors": {"preset": "relatives"}}

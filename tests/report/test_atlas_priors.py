@@ -66,7 +66,7 @@ def test_the_report_is_whole_and_credits_the_atlas(name, request, read_page, tmp
     assert fit.prior.edition in page.text and fit.prior.credit in page.text and "CC BY-NC" in page.text
     assert f"Traits: {len(fit.observations.traits)}." in page.text
     assert ("Trade-offs" in page.headings) == (name in ("tunas", "unshared"))
-    assert ("The table has no lengths" in page.text) == (name in ("tunas", "unshared"))
+    assert ("The table has no length of" in page.text) == (name in ("tunas", "unshared"))
     headers = [cell for row in page.rows if row[0] in ("Species", "Population") for cell in row[1:]]
     titles = [cell for cell in headers if cell in {trait.title for trait in PREDICTED_TRAITS.values()}]
     assert titles[: len(fit.observations.traits)] == [trait.title for trait in fit.observations.traits]

@@ -1,4 +1,4 @@
-"""FishBase's records with ages and mortality on the scale of a well-aged stock, which is what the atlas fits.
+"""FishBase's records with ages and mortality on the scale of a well-aged stock, for models without bounds.
 
 A study's oldest fish is a lower bound: the sample may be small, the stock fished down, or the fish aged too
 young. So a species' longevity is the oldest age that three of its studies would show between them.
