@@ -51,6 +51,7 @@ def atlas_inputs() -> tuple[Spec, Observations]:
             "model": "taxonomic",
             "paths": settings["paths"],
             "data": data,
+            "errors": settings["errors"],
             "priors": priors,
             "validation": holdout,
         }

@@ -43,7 +43,9 @@ def build(spec: Spec, design: Design, family: Builder, scores: Scores) -> Proces
         else:
             # Read as plain values, such records scatter by their shortfalls too.
             usual[-1, j, j] += (declared["shortfall"] / design.scale[j]) ** 2
-    shared = np.array(sorted(lent[lent < design.n_studied], key=lambda j: (j in bounded, j)), dtype=np.int64)
+    # Each trait is regressed on those before it. A rarely measured one early in that order makes a funnel.
+    shared = lent[lent < design.n_studied]
+    shared = shared[np.argsort(np.isnan(design.values[:, shared]).sum(axis=0), kind="stable")]
     first = design.hierarchy.levels.index("species")
 
     process = Process(pm.Data("atlas_root", root), pm.Data("atlas_covariances", usual))
@@ -52,9 +54,9 @@ def build(spec: Spec, design: Design, family: Builder, scores: Scores) -> Proces
     if len(shared):
         factors, weight = _factors(usual[first:], shared), spec.priors.atlas_degrees
         matrices = _inverse_wishart(len(factors), len(shared), weight)
-        # Bounds cannot show the error of a study, so that stays as the atlas declares it.
+        # Bounds cannot tell the spread among stocks from a study's error, so both stay as the atlas has them.
         free = np.ones((len(factors), len(shared)))
-        free[-1] = ~np.isin(shared, bounded)
+        free[1:] = ~np.isin(shared, bounded)
         change = (matrices - np.eye(len(shared))) * (free[:, :, None] * free[:, None])
         process.covariances = process.covariances[first:].inc(factors @ change @ factors.mT)
         # How far each variance has moved from the atlas's, in SDs of the prior of its logarithm.
@@ -78,7 +80,10 @@ def _factors(covariances: Floats, shared: Indices) -> Floats:
 
 
 def _inverse_wishart(count: int, n: int, weight: float) -> Any:
-    """``count`` inverse-Wishart matrices with mean I and ``weight`` + n + 1 degrees of freedom."""
+    """``count`` inverse-Wishart matrices with mean I and ``weight`` + n + 1 degrees of freedom.
+
+    They are reversed, so that each row of the Bartlett factor is one trait's regression on the earlier ones.
+    """
     rows, columns = np.tril_indices(n)
     degrees = weight + n + 1 - np.arange(n)
     diagonal = pm.ChiSquared("wishart_diagonal", degrees, shape=(count, n))
@@ -86,7 +91,7 @@ def _inverse_wishart(count: int, n: int, weight: float) -> Any:
     if n > 1:
         below = pm.Normal("wishart_below", shape=(count, len(rows) - n))
         cells = cells[:, np.flatnonzero(rows > columns)].set(below)
-    return weight * from_bartlett(pt.specify_shape(cells, (count, len(rows))), n)
+    return weight * from_bartlett(pt.specify_shape(cells, (count, len(rows))), n)[:, ::-1, ::-1]
 
 
 def _spread(design: Design, shared: Indices) -> Floats:

@@ -73,7 +73,7 @@ def _structure(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
         )
         for j in design.only_bounded:
             if (name := design.trait_names[j]) in prior.bounds:
-                yield f"The observation error of {name} stays the atlas's, since bounds cannot show it."
+                yield f"The spread of {name} among stocks and studies is the atlas's, as it has only bounds."
     else:
         yield (
             "The table shares no trait with the atlas, so it does not inform the atlas's traits: their "
