@@ -21,8 +21,13 @@ _HELD = ("tuna", "scombrids", "fishlife", "fishlife3", "fishbase")
 _PAPER = Setting("priors", "paper")
 
 
-def hang(records: Observations, atlas: AtlasFile, *, whole: bool) -> tuple[Observations, AtlasPrior]:
-    """The records with notes on how they were placed, and their prior from the atlas."""
+def hang(
+    records: Observations, atlas: AtlasFile, *, whole: bool, pooled: bool = True
+) -> tuple[Observations, AtlasPrior]:
+    """The records with notes on how they were placed, and their prior from the atlas.
+
+    Where the table names no stocks, a species' rows are of one if ``pooled``, or else each of its own.
+    """
     levels, table, findings = records.levels, records.table, Findings(records.origin)
     if "species" not in levels or not set(levels[: levels.index("species")]) <= set(RANKS):
         raise InputError(
@@ -47,8 +52,7 @@ def hang(records: Observations, atlas: AtlasFile, *, whole: bool) -> tuple[Obser
     ).assign(species=table["species"])
     below = list(levels[levels.index("species") + 1 :])
     if not below:
-        # Nothing says that two studies are of one stock.
-        paths["stock"] = [f"row {row}" for row in range(len(table))]
+        paths["stock"] = "(its stock)" if pooled else [f"(row {row})" for row in range(len(table))]
     paths[below] = table[below]
     for row, (at, names) in enumerate(zip(homes, paths.iloc[:, len(RANKS) :].to_numpy(), strict=True)):
         stock = atlas.stocks_of(at[-1]).get(fold(names[0]), -1) if len(below) == 1 and at[-1] >= 0 else -1

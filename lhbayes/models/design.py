@@ -177,12 +177,13 @@ class Design:
     def reported(self) -> Indices:
         """The groups that a fit reports: the lowest level, or in a taxonomic tree the species."""
         levels = self.hierarchy.levels
-        by_species = self.family.ranked or self.inputs.observations.levels[-1] == "species"
-        return self.hierarchy.nodes_at(levels.index("species") if by_species and "species" in levels else -1)
+        level = levels.index("species") if self.family.ranked and "species" in levels else -1
+        return self.hierarchy.nodes_at(level)
 
     @property
     def reported_level(self) -> str:
-        return self.hierarchy.levels[self.hierarchy.level[self.reported[0]]]
+        tree = self.hierarchy
+        return tree.levels[: tree.depth][: tree.level[self.reported[0]] + 1][-1]
 
     def label(self, node: int) -> str:
         """A group's short name: a taxon's own, or else its parent's and its own."""
@@ -330,7 +331,8 @@ def make_design(
         tree = replace(tree, measured=np.array([tree.tips[name] for name in species], dtype=np.int64))
     hierarchy = Hierarchy.from_paths(paths) if tree is None else Hierarchy.on_phylogeny(paths, tree)
     if prior is not None:
-        hierarchy = replace(hierarchy, unnamed=hierarchy.levels.index(observations.levels[0]))
+        first, last = (hierarchy.levels.index(observations.levels[at]) for at in (0, -1))
+        hierarchy = replace(hierarchy, unnamed=first, depth=last + 1)
     declared = {name: Bounds(**each) for name, each in prior.bounds.items()} if prior else {}
     design = Design(
         spec.family, Inputs(observations, stocks, prior), hierarchy, traits, values, row, weight, offset,

@@ -69,7 +69,8 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
                 raise InputError(f"`{key}` is for a phylogeny.", GIVE_TREE, Setting("tree"))
     read, prior = observations.notes, None
     if spec.priors.from_atlas:
-        observations, prior = hang(observations, shipped_file(), whole=spec.priors.preset == "atlas")
+        whole, pooled = spec.priors.preset == "atlas", not spec.family.ranked
+        observations, prior = hang(observations, shipped_file(), whole=whole, pooled=pooled)
         # A study's oldest fish is a lower bound here as in the atlas, unless the run file lists no bounds.
         if "max_age" in observations.trait_names and data.lower_bounds != ():
             observations = as_lower_bounds(observations, ["max_age"])

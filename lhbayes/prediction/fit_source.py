@@ -148,6 +148,13 @@ class FitSource(Source):
             )
 
     @cached_property
+    def _only_stocks(self) -> dict[int, int]:
+        """By species, the stock that a fit reports under its name, since the table names none."""
+        nodes, tree = self._design.reported, self._design.hierarchy
+        unnamed = tree.depth is not None and tree.level[nodes[0]] >= tree.depth
+        return dict(zip(tree.parent[nodes].tolist(), nodes.tolist(), strict=True)) if unnamed else {}
+
+    @cached_property
     def _unsized(self) -> list[str]:
         return without_lengths(self._fit.observations) if self._prior and not self._prior.whole else []
 
@@ -246,6 +253,8 @@ class FitSource(Source):
 
     def mixture(self, target: Target, of: str) -> Mixture:
         """A fitted stock has its own draws of the stock-recruit traits, independent of its other errors."""
+        if of == "stock" and (node := self._only_stocks.get(target.node)) is not None:
+            target = replace(target, node=node, level=int(self.level[node]))
         if target.stock is None:
             return super().mixture(target, of)
         whole, n = super().mixture(target, "stock"), self.n_stock_traits

@@ -63,7 +63,10 @@ def _structure(fit: "Fit", prior: AtlasPrior) -> Iterator[str]:
         "study measures its group's values with an observation error."
     )
     if levels[-1] not in fit.observations.levels:
-        yield "The table names no stocks, so each row is taken to be of a different one."
+        whose = (
+            "each row is taken to be of a different one" if design.family.ranked else "each species has one"
+        )
+        yield f"The table names no stocks, so {whose}."
     if shared:
         yield (
             f"The covariances down to genus are the atlas's. Those of {_all(shared)} at each level from "

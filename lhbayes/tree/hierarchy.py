@@ -20,7 +20,7 @@ class Hierarchy:
 
     On a ``phylogeny``, a top-level node is what one species inherits: the value at its ``tip``. The
     phylogeny's own nodes are then numbered on from ``len(self)``. The first ``unnamed`` levels are not a
-    table's own, and no path shows them.
+    table's own, nor are any from ``depth`` on, and no path shows them.
     """
 
     levels: tuple[str, ...]
@@ -31,6 +31,7 @@ class Hierarchy:
     phylogeny: Phylogeny | None = None
     tip: Indices | None = None
     unnamed: int = 0
+    depth: int | None = None
 
     @classmethod
     def from_paths(cls, paths: pd.DataFrame) -> "Hierarchy":
@@ -75,14 +76,14 @@ class Hierarchy:
 
     def path(self, node: int) -> list[str]:
         """The names that lead to ``node``, as a table has them."""
-        return self.names[self.lineage(node)[self.unnamed :]].tolist()
+        return self.names[self.lineage(node)[self.unnamed : self.depth]].tolist()
 
     def paths(self, nodes: Indices) -> pd.DataFrame:
         """A column for each level down to that of ``nodes``. That of a phylogeny says how each was placed."""
         table = pd.DataFrame([self.names[self.lineage(node)] for node in nodes])
         table.columns = list(self.levels[: table.shape[1]])
         if self.phylogeny is None:
-            return table.iloc[:, self.unnamed :]
+            return table.iloc[:, self.unnamed : self.depth]
         table["phylogeny"] = table.pop("phylogeny").str[1:-1]
         return table
 

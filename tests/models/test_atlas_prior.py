@@ -163,7 +163,11 @@ def one_row():
 def test_one_row_gives_a_whole_life_history_that_agrees_with_its_predictions(one_row):
     assert one_row.converged
     imputed = by_trait(one_row.summary())
-    predicted = by_trait(lhbayes.predict("Gadus morhua", fit=one_row, draws=8000).summary())
+    summary = lhbayes.predict("Gadus morhua", fit=one_row, draws=8000).summary()
+    predicted = by_trait(summary)
+    assert by_trait(summary, "upper")["k"] == pytest.approx(
+        by_trait(one_row.summary(), "upper")["k"], rel=0.08
+    )
     for name in (
         "linf",
         "k",
