@@ -15,7 +15,7 @@ from lhbayes.taxa.names import has_suggestions
 from lhbayes.traits import CONVERTIBLE, FURTHER_TRAITS, LENGTH_TRAITS, LengthType
 
 # What the atlas derives in each draw. Records of these do not reach the traits that they follow from.
-_DERIVED = {"survival": "m", "steepness": "masps", "sigma_r": "tau_r", "winf": "linf", "m_over_k": "m"}
+_DERIVED = {"survival": "m", "steepness": "masps", "sigma_r": "tau_r", "m_over_k": "m"}
 # The public tables whose records the atlas holds.
 _HELD = ("tuna", "scombrids", "fishlife", "fishlife3", "fishbase")
 _PAPER = Setting("priors", "paper")
@@ -29,6 +29,10 @@ def hang(
     Where the table names no stocks, a species' rows are of one if ``pooled``, or else each of its own.
     """
     levels, table, findings = records.levels, records.table, Findings(records.origin)
+    if "winf" in records.trait_names and atlas.auxiliary is not None and len(records.traits) > 1:
+        records = replace(records, traits=tuple(trait for trait in records.traits if trait.name != "winf"))
+        text = "winf was left out: under the atlas it follows from L∞ and the species' length-weight."
+        findings.note("ignored-values", text, "To fit it, use {}.", _PAPER)
     if "species" not in levels or not set(levels[: levels.index("species")]) <= set(RANKS):
         raise InputError(
             f'Under the atlas, one level must be "species", and those above it among {listing(RANKS[:-1])}.',
@@ -67,7 +71,15 @@ def hang(
         )
     if not whole and (unsized := without_lengths(records)):
         findings.notes.append(size_caution(listing(unsized)))
-    prior = lend(atlas, paths, homes, whole=whole, sex=records.sex, length=_length(records, findings))
+    length, by_width = _length(records, findings), set(atlas.about.get("by_width", ()))
+    if length is LengthType.USUAL and len(rays := paths["species"][paths["family"].isin(by_width)].unique()):
+        findings.note(
+            "mixed-lengths",
+            f"the lengths of {listing(rays)} are taken and given as disc widths, as such rays are measured.",
+            "For total lengths, state them in a header, as in {}.",
+            Setting("columns", {"Linf": "linf (TL)"}),
+        )
+    prior = lend(atlas, paths, homes, whole=whole, sex=records.sex, length=length)
     return replace(records, notes=(*records.notes, *findings.notes)), prior
 
 
@@ -94,7 +106,7 @@ def _unlisted(rank: str, species: str) -> str:
 def _check_traits(records: Observations, atlas: AtlasFile, findings: Findings) -> None:
     theirs = {trait.name: trait for trait in atlas.traits}
     of_series = list(theirs)[len(theirs) - atlas.n_stock_traits :]
-    auxiliary = [*FURTHER_TRAITS, *(atlas.auxiliary.traits if atlas.auxiliary else ())]
+    auxiliary = [*FURTHER_TRAITS, *(["winf", *atlas.auxiliary.traits] if atlas.auxiliary else ())]
     for trait in records.traits:
         if trait.name in of_series:
             findings.error(f"the atlas takes {trait.name} from stock-recruit series. Leave out the column.")
@@ -155,12 +167,12 @@ def _length(records: Observations, findings: Findings) -> LengthType:
         raise InputError(f"{text} has {listing(sorted(kinds))}.", "Convert them, or use {}.", _PAPER)
     kind = LengthType(kinds.pop() if kinds else LengthType.USUAL)
     if unstated := [name for name in own if not own[name]]:
-        taken = LengthType.TL if kind is LengthType.USUAL else kind
+        taken = "total length, or a stingray's disc width" if kind is LengthType.USUAL else kind.words
         findings.notes.append(
             Note(
                 "unstated-length",
                 f"{records.origin}: the kind of length of {listing(unstated)} is not stated. It was taken as "
-                f"{taken.words}.",
+                f"{taken}.",
                 "If it is another, state that in the header, as in {}.",
                 Setting("columns", {"Linf": "linf (FL)"}),
             )

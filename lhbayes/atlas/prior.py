@@ -42,7 +42,7 @@ class AtlasPrior:
     pseudo-record, with its ``values`` and the covariance of its ``errors``. ``bounds`` is the atlas's own
     setting for a study's oldest fish.
 
-    ``auxiliary``, ``spawns_once`` and ``series``, the number of stock-recruit series that inform the prior,
+    ``auxiliary``, ``spawns_once`` and ``counts``, the atlas's records of each trait that inform the prior,
     are for every node. ``whole`` says that the prior includes the atlas's records of the table's species.
     """
 
@@ -56,7 +56,7 @@ class AtlasPrior:
     bounds: dict[str, dict[str, float]]
     auxiliary: AuxiliaryTraits | None
     spawns_once: NDArray[np.bool_]
-    series: Indices
+    counts: Indices
     length: str
     whole: bool
     edition: str
@@ -107,11 +107,10 @@ def lend(
     records = [_pseudo_record(atlas, steps, home[node], children[home[node]]) for node in nodes]
 
     n, names = len(atlas.traits), [trait.name for trait in atlas.traits]
-    series = np.zeros(len(tree) + 1, dtype=np.int64)
-    if atlas.n_stock_traits:
-        series[nodes] = [rest[each][-1] for each in home[nodes]]
-        for node in reversed(range(len(tree))):
-            series[tree.parent[node]] += series[node]
+    counts = np.zeros((len(tree) + 1, n), dtype=np.int64)
+    counts[nodes] = np.reshape([rest[each] for each in home[nodes]], (-1, n))
+    for node in reversed(range(len(tree))):
+        counts[tree.parent[node]] += counts[node]
     shifts = np.array([_shift(atlas, each, names, sex, length) for each in nearest])
     semelparous = set(atlas.about["semelparous"])
     return AtlasPrior(
@@ -127,7 +126,7 @@ def lend(
         spawns_once=np.array(
             [any(atlas.names[x] in semelparous for x in atlas.lineage(at)) for at in nearest]
         ),
-        series=series[:-1],
+        counts=counts[:-1],
         length=length,
         whole=whole,
         edition=atlas.edition,

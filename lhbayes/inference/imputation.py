@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from lhbayes.inference.life_histories import life_histories
-from lhbayes.inference.smoother import Smoother, pooled_moments
+from lhbayes.inference.smoother import Smoother, central_draw, flat, pooled_moments
 from lhbayes.intervals import credible_interval, normal_interval
 from lhbayes.models.design import Design
 from lhbayes.models.series import STOCK_TRAITS
@@ -25,6 +25,9 @@ _FROM_AGE = ("max_age", "survival", "m")
 
 # The share of its oldest record that a maximum age should reach, and of draws that may mature too late.
 LEAST_SHARE, MOST_LATE = 0.75, 0.1
+
+# Records disagree when their mean is this many times from the prediction, and this many standard errors.
+RATIO, ERRORS = 1.5, 1.5
 
 
 def draw_imputations(design: Design, posterior: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
@@ -89,6 +92,14 @@ def imputed_table(design: Design, data: xr.DataTree, interval: float) -> pd.Data
     cautions = age_cautions(design, data).reindex(nodes, fill_value="").to_numpy()
     of_age = [name == "max_age" or name not in design.trait_names for name in names]
     words = np.where(np.isin(names, _FROM_AGE) & of_age, cautions[:, None], "").ravel()
+    if design.prior is not None:
+        covariance = flat(data["posterior"].to_dataset(), "covariance")
+        gaps = pd.DataFrame(disagreements(design, data, covariance)[nodes], columns=design.trait_names)
+        ratios = np.exp(gaps.reindex(columns=names, fill_value=0).to_numpy().ravel())
+        far = [
+            f"Its records are {ratio:.2g} times this, which also follows its relatives." for ratio in ratios
+        ]
+        words = np.where((ratios != 1) & (words == ""), far, words)
     if design.exact:
         exact = "Its record is taken as exact, without a study's error."
         words = np.where((n_obs > 0) & (words == ""), exact, words)
@@ -180,3 +191,23 @@ def age_cautions(design: Design, data: xr.DataTree) -> pd.Series:
             words.append(f"{late[i]:.0%} of draws mature after their maximum age.")
         cautions[nodes[i]] = " ".join(words)
     return pd.Series(cautions, dtype=object)
+
+
+def disagreements(design: Design, data: xr.DataTree, covariance: Floats) -> Floats:
+    """By node, the log of a reported group's typical record over its median, and 0 wherever they agree.
+
+    Only logged traits are judged. ``covariance`` has draws of each level's covariance and the records' error.
+    """
+    tree, species = design.hierarchy, design.reported
+    values = Smoother(design, central_draw(design, data["posterior"].to_dataset()), species[:1]).values(0)
+    seen = design.is_study[:, None] & ~np.isnan(values)
+    counts = tree.totals(seen)[species]
+    typical = tree.totals(np.where(seen, values, 0))[species] / np.maximum(counts, 1)
+    scatter = np.diag(covariance[:, tree.level[species[0]] + 1 :].sum(axis=1).mean(axis=0))
+    gap = np.where(counts > 0, typical - group_values(design, data)[1].to_numpy(), 0) * [
+        trait.link == "log" for trait in design.traits
+    ]
+    far = np.abs(gap) > np.maximum(np.log(RATIO), ERRORS * np.sqrt(scatter / np.maximum(counts, 1)))
+    found = np.zeros((len(tree), len(design.traits)))
+    found[species] = np.where(far, gap, 0)
+    return found

@@ -37,7 +37,7 @@ _OF_PRIOR = {
     "values": ("pseudo_record", "trait"),
     "errors": ("pseudo_record", "trait", "other_trait"),
     "spawns_once": ("node",),
-    "series": ("node",),
+    "counts": ("node", "trait"),
     **{f"companion_{part}": ("companion", "node") for part in ("mean", "sd", "counts")},
     "companion_steps": ("companion", "step"),
 }
@@ -101,7 +101,8 @@ def decode(path: Path) -> tuple[xr.DataTree, Observations, StockSeries | None, S
         if not json.loads(tree.attrs.get("checksums", "{}")).items() <= _checksums(tree).items():
             raise ValueError("the contents differ from those that were saved")
         spec = make_spec(json.loads(tree.attrs["specification"]), path.name)
-        _correct_mortality(tree["posterior"].to_dataset()["imputed"])
+        if "posterior" in tree.children and "imputed" in tree["posterior"]:
+            _correct_mortality(tree["posterior"].to_dataset()["imputed"])
 
         table, about = _unpack(tree["observed_data"])
         if tree.attrs["lhbayes_format"] < 3:

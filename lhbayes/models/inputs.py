@@ -10,7 +10,7 @@ import pandas as pd
 
 from lhbayes.atlas.file import shipped_file
 from lhbayes.atlas.placement import hang
-from lhbayes.atlas.sexes import with_sex_offsets
+from lhbayes.atlas.sexes import offset_column, with_sex_offsets
 from lhbayes.datasets.downloads import data_file
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.datasets.readers import PUBLIC_TABLES, is_public, read_stocks, read_table
@@ -30,13 +30,15 @@ from lhbayes.tables.kinds.studies import fill_bounds
 from lhbayes.tables.observations import RANKS, Observations, StockSeries
 from lhbayes.tables.taxonomy import complete_taxonomy, join_published, taxonomic_levels
 from lhbayes.tables.tips import place_species
-from lhbayes.traits import TRAITS, Trait
+from lhbayes.traits import DIMORPHIC, TRAITS, Trait
 from lhbayes.tree.phylogeny import Phylogeny
 
 PUBLIC_TREES = ("fishtree",)
 GIVE_TREE = "Give one with {}, or `tree` under [data]."
 # The name, at each level below species, of a tip that the table does not list.
 UNLISTED = "any"
+_BOUNDS_AS_READ = "max_age bounds as read"
+_OF_ATLAS = ("sex-converted", "unmeasured-size", "counted-twice", "separate-trait")
 
 
 def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries | None = None) -> Inputs:
@@ -50,7 +52,8 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
     if table is None and data.add_to is None and not spec.family.takes_series:
         remedy = "Give `table` under [data] in the run file, or {}."
         raise InputError("No table is named.", remedy, Setting("table"))
-    usual: tuple[str, ...] = RANKS if spec.family.ranked and not data.tree else DEFAULT_LEVELS
+    placed = data.tree or spec.priors.from_atlas
+    usual: tuple[str, ...] = RANKS if spec.family.ranked and not placed else DEFAULT_LEVELS
     if data.tree and spec.family.takes_series:
         usual = ("species",)
     levels = data.levels or (table.levels if isinstance(table, Observations) else usual)
@@ -67,18 +70,38 @@ def load_inputs(spec: Spec, folder: Path, table: Any = None, stocks: StockSeries
         for key in ("unplaced", "evolution", "common_signal"):
             if getattr(data, key, None) or getattr(spec.priors, key, None):
                 raise InputError(f"`{key}` is for a phylogeny.", GIVE_TREE, Setting("tree"))
-    read, prior = observations.notes, None
+    return _beside_atlas(spec, _as_read(observations), stocks)
+
+
+def _beside_atlas(spec: Spec, records: Observations, stocks: StockSeries | None) -> Inputs:
+    """With whatever the model takes from the atlas: its prior, and the offsets of the sexes."""
+    read, prior = records.notes, None
     if spec.priors.from_atlas:
         whole, pooled = spec.priors.preset == "atlas", not spec.family.ranked
-        observations, prior = hang(observations, shipped_file(), whole=whole, pooled=pooled)
+        records, prior = hang(records, shipped_file(), whole=whole, pooled=pooled)
         # A study's oldest fish is a lower bound here as in the atlas, unless the run file lists no bounds.
-        if "max_age" in observations.trait_names and data.lower_bounds != ():
-            observations = as_lower_bounds(observations, ["max_age"])
+        if "max_age" in records.trait_names and spec.data.lower_bounds != ():
+            before = {_BOUNDS_AS_READ: records.table.get("max_age_bound", 0)}
+            records = as_lower_bounds(replace(records, table=records.table.assign(**before)), ["max_age"])
     if spec.priors.from_atlas if spec.errors.by_sex is None else spec.errors.by_sex:
-        observations = with_sex_offsets(observations)
-    observations = replace(observations, notes=tuple(dict.fromkeys(observations.notes)))
-    warn(*(note for note in observations.notes if note not in read))
-    return Inputs(observations, stocks, prior)
+        records = with_sex_offsets(records)
+    records = replace(records, notes=tuple(dict.fromkeys(records.notes)))
+    warn(*(note for note in records.notes if note not in read))
+    return Inputs(records, stocks, prior)
+
+
+def _as_read(records: Observations) -> Observations:
+    """The records of an earlier fit, without what its atlas did to them."""
+    table, stale = (
+        records.table.drop(columns=list(map(offset_column, DIMORPHIC)), errors="ignore"),
+        set(_OF_ATLAS),
+    )
+    if _BOUNDS_AS_READ in table:
+        table["max_age_bound"] = table.pop(_BOUNDS_AS_READ)
+        stale |= set() if table.filter(like="_bound").any(axis=None) else {"bounds-read"}
+    return replace(
+        records, table=table, notes=tuple(note for note in records.notes if note.code not in stale)
+    )
 
 
 def with_tree(data: Mapping[str, Any] | None, tree: Any) -> Mapping[str, Any] | None:

@@ -16,12 +16,13 @@ from lhbayes.datasets.fishbase.lengths import families_by_width, length_relation
 from lhbayes.datasets.fishbase.records import load_fishbase
 from lhbayes.datasets.fishbase.taxa import former_labels, taxa_by_code
 from lhbayes.inference.fit import Fit
+from lhbayes.inference.imputation import disagreements
 from lhbayes.inference.smoother import flat, pooled_moments
 from lhbayes.model import run
 from lhbayes.notes import InputError, Setting
 from lhbayes.phrases import listing
 from lhbayes.prediction.atlas import shipped_atlas
-from lhbayes.prediction.fit_source import disagreements, error_draws, predictive_draws, semelparous_species
+from lhbayes.prediction.fit_source import error_draws, predictive_draws, semelparous_species
 from lhbayes.taxa.length_ratios import ALL_FISHES
 from lhbayes.traits import TRAITS, LengthType
 from lhbayes.tree.hierarchy import Hierarchy, Indices
@@ -125,7 +126,8 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
     if len(stocks):
         of_stocks = pooled_moments(design, fit.posterior, stocks)
         means, spread = (np.concatenate(pair) for pair in zip((means, spread), of_stocks, strict=True))
-    disagreement = np.round(disagreements(fit, means, covariance) / DISAGREEMENT_STEP)
+    kept = np.append(np.arange(size), stocks)
+    disagreement = np.round(disagreements(design, fit.data, covariance)[kept] / DISAGREEMENT_STEP)
     factor = np.linalg.cholesky(spread)
     further: dict[str, Any] = {} if auxiliary is None else auxiliary.arrays()
     buffer = io.BytesIO()
@@ -136,7 +138,7 @@ def encode_atlas(fit: Fit, auxiliary_fits: Mapping[str, Fit] | None = None) -> b
         names=np.frombuffer("\n".join(tree.names[:size]).encode(), dtype=np.uint8),
         level=tree.level[:size].astype(np.int8),
         parent=tree.parent[:size].astype(np.int32),
-        counts=np.ascontiguousarray(design.counts[np.append(np.arange(size), stocks)].T, dtype=np.int32),
+        counts=np.ascontiguousarray(design.counts[kept].T, dtype=np.int32),
         mean=np.ascontiguousarray(means.T, dtype=np.float32),
         factor=np.ascontiguousarray(factor[:, *np.tril_indices(len(design.traits))].T, dtype=np.float16),
         covariance=error_draws(covariance, fit.spec.errors.robust, n_stock_traits).astype(np.float32),

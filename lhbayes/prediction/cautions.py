@@ -90,7 +90,7 @@ def unknown_lifespan(
     def records(level: int) -> int:
         """In the target's taxon at that level, or in the target itself if it is broader."""
         nodes = [x for x in source.lineage(target.node) if source.level[x] == min(level, target.level)]
-        return sum(counts.get(name, 0) for counts in map(source.records, nodes) for name in _OF_LIFESPAN)
+        return sum(counts.get(name, 0) for counts in map(source.evidence, nodes) for name in _OF_LIFESPAN)
 
     own, near = records(species), records(species - 1)
     if near >= _ENOUGH_RECORDS or (own and target.level >= species):

@@ -13,9 +13,9 @@ from lhbayes.atlas.auxiliary_traits import Known, for_other_sex
 from lhbayes.atlas.placement import size_caution, without_lengths
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.inference.fit import Fit
-from lhbayes.inference.imputation import age_cautions, stock_parameters
+from lhbayes.inference.imputation import age_cautions, disagreements, stock_parameters
 from lhbayes.inference.life_histories import beside_the_atlas
-from lhbayes.inference.smoother import Smoother, central_draw, flat, thinned
+from lhbayes.inference.smoother import Smoother, flat, thinned
 from lhbayes.models.design import EXACT_NOTE
 from lhbayes.models.series import STOCK_TRAITS
 from lhbayes.notes import InputError, Note, Setting
@@ -35,9 +35,6 @@ from lhbayes.tree.mixture import Floats, Mixture
 
 # Smoothing costs a pass over all the records for each draw, so a large tree gets fewer draws.
 _MOST_DRAWS, _FEWEST_DRAWS, _RECORD_PASSES = 2000, 100, 5_000_000
-
-# Records disagree when their mean is this many times from the prediction, and this many standard errors.
-RATIO, ERRORS = 1.5, 1.5
 
 
 def predictive_draws(fit: Fit, most: int) -> Indices:
@@ -78,7 +75,8 @@ class FitSource(Source):
         if prior is not None:
             # The series behind these traits are the atlas's.
             self.n_stock_traits = len(set(STOCK_TRAITS) & set(prior.traits))
-            self.counts[:, len(self.traits) - self.n_stock_traits :] = prior.series[:, None]
+            of_series = len(prior.traits) - self.n_stock_traits
+            self.counts[:, self._design.lent[of_series:]] = prior.counts[:, of_series:]
         self._indices = predictive_draws(
             fit, int(np.clip(_RECORD_PASSES // len(tree.leaf), _FEWEST_DRAWS, _MOST_DRAWS))
         )
@@ -319,7 +317,16 @@ class FitSource(Source):
     def length_ratios(self, target: Target) -> LengthRatios:
         return LengthRatios.of(self._fish(target), other_names)
 
+    def evidence(self, node: int) -> dict[str, int]:
+        own, prior = self.records(node), self._prior
+        if prior is None or node < 0:
+            return own
+        return own | {
+            name: own[name] + int(n) for name, n in zip(prior.traits, prior.counts[node], strict=True)
+        }
+
     def disagreements(self, node: int) -> dict[str, float]:
+        node = self._only_stocks.get(node, node)
         if node < 0 or node >= len(self._disagreements):
             return {}
         ratios = zip(self.traits, self._disagreements[node], strict=True)
@@ -327,12 +334,14 @@ class FitSource(Source):
 
     @cached_property
     def _disagreements(self) -> Floats:
-        if "nodes" not in self._fit.data.children:
+        if "nodes" not in self._fit.data.children and self._prior is None:
             return np.zeros((0, len(self.traits)))
-        return disagreements(self._fit, self._fit.data["nodes"]["mean"].to_numpy(), self.covariance)
+        return disagreements(self._design, self._fit.data, self.covariance)
 
     def spawns_once(self, target: Target) -> bool:
         if self._prior is not None:
+            if target.unlisted and identify(target.unlisted, other_names):
+                return shipped_atlas().spawns_once(shipped_atlas().find(target.unlisted))
             return target.node >= 0 and bool(self._prior.spawns_once[target.node])
         if target.stock is None:
             return super().spawns_once(target)
@@ -353,22 +362,3 @@ class FitSource(Source):
         # The series was fitted with the stock's own M, so everything that follows from it uses that M.
         mortality = {} if np.isnan(stock["m"]) else {"m": np.full(len(component), stock["m"])}
         return mortality | {name: each for name, each in own.items() if not name.startswith("fmsy")}
-
-
-def disagreements(fit: Fit, means: Floats, covariance: Floats) -> Floats:
-    """The log of each species' typical record over its mean in ``means``, and 0 wherever they agree.
-
-    Only logged traits are judged. ``covariance`` has draws of each level's covariance and the records' error.
-    """
-    design = fit.design
-    tree, species = design.hierarchy, design.reported
-    values = Smoother(design, central_draw(design, fit.posterior), species[:1]).values(0)
-    seen = design.is_study[:, None] & ~np.isnan(values)
-    counts = tree.totals(seen)[species]
-    typical = tree.totals(np.where(seen, values, 0))[species] / np.maximum(counts, 1)
-    scatter = np.diag(covariance[:, tree.level[species[0]] + 1 :].sum(axis=1).mean(axis=0))
-    gap = np.where(counts > 0, typical - means[species], 0) * [trait.link == "log" for trait in design.traits]
-    far = np.abs(gap) > np.maximum(np.log(RATIO), ERRORS * np.sqrt(scatter / np.maximum(counts, 1)))
-    found = np.zeros(means.shape)
-    found[species] = np.where(far, gap, 0)
-    return found

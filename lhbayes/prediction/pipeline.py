@@ -85,7 +85,7 @@ def predict_from(source: Source, query: str, given: list[LocalValue], options: O
     values, fish = lengths.write(conditional.draws(options.draws, rng)), conditional.fish
     origins = _outside_the_model(fish, stated) | stated
     origins |= _derive(source, target, fish, values, rng, thorson=thorson)
-    if fish.shrunk_variance is not None:
+    if fish.shrunk_variance is not None and "steepness" not in fish.names:
         origins["steepness"] = Origin.META_ANALYSES
     if fish.curve is None and "k_t0" in fish.names:
         notes += cautions.off_growth_curve(values, target.taxon)

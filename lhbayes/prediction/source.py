@@ -143,6 +143,10 @@ class Source(ABC):
             {x.name: int(n) for x, n in zip(self.traits, self.counts[node], strict=True)} if node >= 0 else {}
         )
 
+    def evidence(self, node: int) -> dict[str, int]:
+        """As ``records``, with any that stand behind the source's prior."""
+        return self.records(node)
+
     def in_usual_unit(self, name: str) -> bool:
         """Formulas hold in years and centimetres, which a declared trait need not be in."""
         return name not in self._in_other_units

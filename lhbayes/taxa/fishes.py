@@ -27,7 +27,7 @@ def shipped_about() -> dict[str, Any]:
 
 def atlas_traits(priors: str = "atlas") -> list[str]:
     """The traits whose prior these ``priors`` take from the atlas."""
-    return shipped_about()["traits"] if priors in ATLAS_PRESETS else []
+    return [*shipped_about()["traits"], "winf"] if priors in ATLAS_PRESETS else []
 
 
 @cache

@@ -22,7 +22,7 @@ from lhbayes.inference.sampler import Standard, sample_to_standard
 from lhbayes.model import RunFile
 from lhbayes.models.design import Design, Inputs, make_design
 from lhbayes.models.inputs import load_inputs, with_tree
-from lhbayes.notes import InputError, Note, warn
+from lhbayes.notes import InputError, Note, Setting, warn
 from lhbayes.progress import Stages
 from lhbayes.settings.spec import Spec, read_spec
 from lhbayes.tables.observations import StockSeries
@@ -36,7 +36,9 @@ _STANDARD = Standard(more_draws=True, smaller_steps=True, r_hat=1.05, ess=100, k
 _ONE_AT_A_TIME = threading.Lock()
 _AS_RELATIVES = Note(
     "partial-comparison",
-    'The whole atlas may hold a held-out value, so the priors "relatives" are scored in its place.',
+    "The whole atlas may hold a held-out value, so the model is scored without its records of these species.",
+    "To fit that model, give {}.",
+    Setting("priors", "relatives"),
 )
 
 
@@ -141,7 +143,10 @@ def _gather(folds: Folds, done: dict[int, dict[str, Any]]) -> Validation:
         text = f"NOT CONVERGED in {failed} of {len(done)} refits."
         problem = Note("not-converged", text, "Raise `draws` under [validation].")
     if inputs.prior is not None:
-        description += " The prior is the atlas, without its records of the table's species."
+        description += (
+            " The prior of the method `model` is the atlas, without its records of the table's species. The "
+            "method `relatives` is the baseline of borrowing, and not that prior."
+        )
     if quick := spec.sampler.quick:
         description += " Each refit stopped at the optimum."
     title = spec.title or inputs.observations.origin

@@ -44,7 +44,7 @@ def assert_predicts_as_before(path):
     # Format 1 was written when Thorson's formulas gave F at MSY, r and generation time.
     options = before.get("options", {"formulas": "thorson"})
     draws = lhbayes.predict(before["name"], fit=path, draws=20000, **options).draws()
-    if {"survival", "m"} <= before["quartiles"].keys():
+    if {"survival", "m"} <= before["quartiles"].keys() and "steepness" not in before["quartiles"]:
         draws["m"], error = -np.log(draws["survival"]), np.log(draws["m"] * draws["max_age"] / 4.3)
         assert (error.mean(), error.std()) == pytest.approx((0, 0.31), abs=0.01)
     for trait, quartiles in before["quartiles"].items():

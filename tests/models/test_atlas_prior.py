@@ -92,6 +92,12 @@ def dense_posterior(whole, table, wanted):
     return root + (gain @ values[seen]).reshape(-1, 3), np.sqrt(variances).reshape(-1, 3)
 
 
+def test_a_fit_without_imputed_draws_opens_again(whole, tmp_path):
+    whole.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(lhbayes.load_fit(tmp_path / "fit.nc").summary(), whole.summary())
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["relatives", "atlas"])
 def test_the_shortcut_agrees_with_refitting_the_atlas_with_the_table_in_it(whole, atlas_of, preset):
     published = whole.observations.table
@@ -116,6 +122,7 @@ def test_the_shortcut_agrees_with_refitting_the_atlas_with_the_table_in_it(whole
     np.testing.assert_allclose(np.sqrt(np.einsum("gii->gi", covariances)), sd, rtol=0.005)
 
 
+@pytest.mark.slow
 def test_a_species_own_records_do_not_reach_its_relatives_prior(whole, atlas_of):
     before = whole.observations.table
     after = before.copy()
@@ -239,6 +246,46 @@ def test_a_size_that_rests_on_other_fishes_alone_is_doubted_wherever_it_shows():
     assert ("Pollachius virens" in note, "Gadus" in note) == (True, False)
     codes = ([note.code for note in lhbayes.predict(name, fit=fit).notes] for name in table["species"])
     assert ["unmeasured-size" in each for each in codes] == [False, True]
+
+
+def under_relatives(table, **data):
+    return lhbayes.Model({"model": "tradeoff", "data": data}, table=table, priors={"preset": "relatives"})
+
+
+def test_the_records_of_a_fit_carry_nothing_of_the_atlas_into_another():
+    table = pd.DataFrame(
+        {"species": "Hippoglossus stenolepis", "sex": ["F", "M"], "k": [0.1, 0.2], "max_age": [40, 30]}
+    )
+    used = under_relatives(table, sex="both")
+    assert used._design.shift.any() and len(used._design.censored_cells) == 2
+    again = lhbayes.Model({"model": "tradeoff"}, table=used.observations)
+    assert not again._design.shift.any() and not len(again._design.censored_cells)
+    assert set(again.observations.notes) == set(lhbayes.read_table(table, sex="both").notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "code", "words"),
+    [
+        ({"species": ["Hypanus americanus"], "linf": 150}, "mixed-lengths", "disc widths"),
+        ({"species": ["Gadus morhua"], "k": 0.2, "winf": 9000}, "ignored-values", "winf was left out"),
+    ],
+)
+def test_what_is_not_taken_as_it_seems_draws_a_warning(table, code, words):
+    records = under_relatives(pd.DataFrame(table)).observations
+    assert any(note.code == code and words in note for note in records.notes)
+    assert "winf" not in records.trait_names
+
+
+def test_a_record_that_its_relatives_outweigh_draws_a_caution_in_every_output():
+    table = pd.DataFrame({"species": ["Oncorhynchus nerka"], "m": 0.04, "Lmax (cm TL)": 80})
+    fit = lhbayes.impute(table, priors="relatives", **QUICK)
+    assert "Its records are" in by_trait(fit.summary(), "caution")["m"]
+    assert "records-disagree" in [note.code for note in lhbayes.predict("Oncorhynchus nerka", fit=fit).notes]
+    # A fish outside the table keeps its own way of spawning.
+    assert [lhbayes.predict(f"Oncorhynchus {x}", fit=fit).spawns_once for x in ("keta", "mykiss")] == [
+        True,
+        False,
+    ]
 
 
 def test_a_species_that_the_atlas_lacks_is_placed_or_named():

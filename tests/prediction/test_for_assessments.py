@@ -106,7 +106,7 @@ def test_a_given_litter_sets_a_sharks_productivity_and_is_refused_for_a_bony_fis
 
 
 def test_no_draw_of_any_fish_matures_after_its_last_age_or_beyond_its_length():
-    for name in np.random.default_rng(0).choice(shipped_atlas().names, 60):
+    for name in np.random.default_rng(0).choice(shipped_atlas().names[: shipped_atlas().n_taxa], 60):
         x = lhbayes.predict(name, draws=300).draws()
         assert np.isfinite(x).all(axis=None), name
         assert ((x["age_maturity"] < x["max_age"]) & (x["length_maturity"] < x["linf"])).all(), name

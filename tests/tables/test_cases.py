@@ -126,7 +126,7 @@ def test_a_prediction_uses_an_sd_and_a_cv():
 
 
 def test_current_names_join_the_published_species(real_data):
-    records, _ = load_inputs(*read_spec("models/fishlife2017.toml"), CASES / "refit_current_names.csv")
+    records, *_ = load_inputs(*read_spec("models/fishlife2017.toml"), CASES / "refit_current_names.csv")
     published, own = records.table[:-4], records.table[-4:]
     assert list(own["species"][:3]) == ["Clupea bentincki"] * 2 + ["Theragra chalcogramma"]
     assert set(own["species"][:3]) <= set(published["species"])

@@ -157,7 +157,7 @@ def test_a_meaning_must_fit_a_column_and_be_known():
 def test_a_run_file_gives_meanings_a_sex_and_a_kind_of_length():
     table = pd.concat([frame(sex="F"), frame(sex="M", linf=[90, 70, 60])]).rename(columns={"linf": "size"})
     data = {"columns": {"size": "linf (mm)"}, "sex": "male", "length": "FL"}
-    found, _ = load_inputs(*read_spec({"model": "tradeoff", "data": data}), table)
+    found, *_ = load_inputs(*read_spec({"model": "tradeoff", "data": data}), table)
     assert list(found.table["linf"]) == pytest.approx(
         [x / ratio(fish, "FL") for x, fish in zip([9, 7, 6], FISHES, strict=True)]
     )

@@ -81,7 +81,7 @@ def test_the_baseline_borrows_from_sisters_and_else_from_other_species():
 @pytest.mark.parametrize("unit", ["cells", "populations", "species"])
 def test_folds_hold_out_whole_units_once_and_spare_kept_traits(unit):
     spec, folder = read_spec(TUNA_RUN, validation={"hold_out": unit, "keep": ["k"], "folds": 3})
-    whole, _ = load_inputs(spec, folder)
+    whole, *_ = load_inputs(spec, folder)
     folds, names, lost = StudyFolds(spec, Inputs(whole)), whole.trait_names, 0
     keys = ["species"] if unit == "species" else ["species", "population"]
     before = whole.table.groupby(keys)[names].count()
@@ -227,7 +227,7 @@ def test_both_tuna_run_files_hold_out_the_same_97_cells(real_data):
     cells = []
     for name in ("horswill2019", "tuna"):
         spec, folder = read_spec(f"models/{name}.toml")
-        whole, _ = load_inputs(spec, folder)
+        whole, *_ = load_inputs(spec, folder)
         folds = StudyFolds(spec, Inputs(whole))
         row, column = np.nonzero(folds.scored)
         assert len(folds.numbers) == 97
