@@ -3,7 +3,8 @@
 import lhbayes
 from lhbayes.figures import plot_forest
 
-fit = lhbayes.impute("tuna", seed=1)
+# The atlas's other fishes are the prior, as in the demo. Leave out `priors` for those of the paper.
+fit = lhbayes.impute("tuna", priors="relatives", seed=1)
 
 # Read the convergence diagnostics before any number. Each warning comes with its meaning and a remedy.
 print(fit.diagnose())
