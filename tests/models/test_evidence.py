@@ -225,7 +225,9 @@ def test_the_papers_model_flags_southern_bluefin_and_reports_m(tuna_fit):
     for name in ("max_age", "survival", "m"):
         assert f"well below a record of {oldest:g}" in rows.loc[name, "caution"]
     assert rows.loc["k", "caution"] == ""
-    assert rows.loc["m", "median"] == pytest.approx(-np.log(rows.loc["survival", "median"]), rel=1e-4)
+    draws = tuna_fit.posterior["imputed"].to_dataset("quantity")
+    error = np.log(draws["m"] / -np.log(draws["survival"]))
+    assert (float(error.mean()), float(error.std())) == pytest.approx((0, 0.31), abs=0.005)
     assert "well below a record" in " ".join(
         lhbayes.predict("Thunnus maccoyii / Southern", fit=tuna_fit).notes
     )
