@@ -61,7 +61,9 @@ def test_commands(page, desk, cli):
             assert outcome.out or Path(words[words.index("--out") + 1]).stat().st_size
 
 
-@pytest.mark.parametrize("name", ["imputing", "predicting", "api", "extending", "stepwise", "notes"])
+@pytest.mark.parametrize(
+    "name", ["imputing", "atlas-priors", "predicting", "api", "extending", "stepwise", "notes"]
+)
 @pytest.mark.slow
 # ArviZ 0.23 doubts the leave-one-out of a few values, as the page says.
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto:UserWarning")

@@ -1,6 +1,6 @@
 """The atlas as a source of predictions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -9,7 +9,7 @@ from typing import Any
 
 from lhbayes.atlas.auxiliary_traits import LITTER, Known
 from lhbayes.atlas.file import AtlasFile
-from lhbayes.notes import InputError, Setting, Verdict, not_converged
+from lhbayes.notes import InputError, Note, Setting, Verdict, not_converged
 from lhbayes.phrases import listing, quote
 from lhbayes.prediction.source import Distribution, Source, Target
 from lhbayes.shipped import shipped
@@ -49,6 +49,17 @@ class Atlas(AtlasFile, Source):
             raise InputError(text, f"Name the species alone{known and ', or one of '}{known}.")
         taxon = f"{species.taxon} / {self.names[node]}"
         return replace(species, node=node, level=int(self.level[node]), taxon=taxon, rank="stock")
+
+    def cautions(self, target: Target, spawns: str | None) -> Iterator[Note]:
+        yield from super().cautions(target, spawns)
+        if target.rank == "species" and (stocks := self.stocks_of(target.node)):
+            names = [self.names[node] for node in stocks.values()]
+            yield Note(
+                "name-read",
+                f"This is not one of the named stocks of {target.taxon}, which have their own records: "
+                f"{listing(names, 10)}.",
+                f'For one of those, ask for "{target.taxon} / {names[0]}" or the like.',
+            )
 
     @property
     def has_auxiliary(self) -> bool:

@@ -155,6 +155,7 @@ def test_each_tuna_stock_answers_by_name(real_data):
 def test_a_stock_that_the_atlas_lacks_is_refused_with_those_that_it_has():
     with pytest.raises(InputError, match=r'no stock "Arctic" of Thunnus alalunga.*"Indian"'):
         lhbayes.predict("Thunnus alalunga / Arctic")
+    assert '"Thunnus maccoyii / Southern"' in " ".join(lhbayes.predict("Thunnus maccoyii").notes)
 
 
 def test_a_column_of_names_is_a_batch():
