@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.traits import DIMORPHIC, REFERENCE_SHARE, Sex, Trait
+from lhbayes.traits import DIMORPHIC, REFERENCE_SHARE, Sex, Trait, with_declared
 from lhbayes.tree.mixture import Floats, Mixture
 
 LITTER = ("litter_size", "breeding_interval")
@@ -57,6 +57,12 @@ def with_auxiliary_traits(
     """The life history for one sex, followed by ``winf``, ``weight_b``, ``k_t0`` and any litter."""
     kept, matrix, shift = auxiliary_map(names, mixture.means.mean(axis=0), known, sex)
     return kept, mixture.joined(*np.array(list(known.values())).T).mapped(matrix, shift)
+
+
+def traits_named(names: Sequence[str], declared: Sequence[Trait]) -> list[Trait]:
+    """The traits of ``with_auxiliary_traits``. K × t0, which is no trait of a user's, has no link."""
+    known = with_declared(declared)
+    return [known.get(name) or Trait(name, link="identity") for name in names]
 
 
 def auxiliary_map(

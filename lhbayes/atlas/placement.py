@@ -168,13 +168,10 @@ def _length(records: Observations, findings: Findings) -> LengthType:
     kind = LengthType(kinds.pop() if kinds else LengthType.USUAL)
     if unstated := [name for name in own if not own[name]]:
         taken = "total length, or a stingray's disc width" if kind is LengthType.USUAL else kind.words
-        findings.notes.append(
-            Note(
-                "unstated-length",
-                f"{records.origin}: the kind of length of {listing(unstated)} is not stated. It was taken as "
-                f"{taken}.",
-                "If it is another, state that in the header, as in {}.",
-                Setting("columns", {"Linf": "linf (FL)"}),
-            )
+        findings.note(
+            "unstated-length",
+            f"the kind of length of {listing(unstated)} is not stated. It was taken as {taken}.",
+            "If it is another, state that in the header, as in {}.",
+            Setting("columns", {"Linf": "linf (FL)"}),
         )
     return kind

@@ -68,7 +68,7 @@ class AtlasPrior:
         return np.sqrt(np.diag(self.covariances[RANKS.index("genus") : -1].sum(axis=0)))
 
     def known(self, node: int, below: slice = slice(0)) -> Known:
-        return {} if self.auxiliary is None or node < 0 else self.auxiliary.at(node, below)
+        return {} if self.auxiliary is None else self.auxiliary.at(node, below)
 
 
 def lend(
@@ -111,7 +111,9 @@ def lend(
     counts[nodes] = np.reshape([rest[each] for each in home[nodes]], (-1, n))
     for node in reversed(range(len(tree))):
         counts[tree.parent[node]] += counts[node]
-    shifts = np.array([_shift(atlas, each, names, sex, length) for each in nearest])
+    by_length = np.array([_length_shift(atlas, each, length) for each in nearest])
+    by_sex = np.array([_sex_shift(atlas, each, names, sex) for each in nearest])
+    shifts = by_sex + np.outer(by_length, np.isin(names, LENGTH_TRAITS))
     semelparous = set(atlas.about["semelparous"])
     return AtlasPrior(
         traits=tuple(names),
@@ -122,7 +124,7 @@ def lend(
         values=np.reshape([value for value, _ in records], (-1, n)) + shifts[nodes],
         errors=np.reshape([error for _, error in records], (-1, n, n)),
         bounds=atlas.about["settings"]["errors"].get("bounds", {}),
-        auxiliary=_auxiliary(atlas, tree, nearest, length),
+        auxiliary=_auxiliary(atlas, tree, nearest, by_length),
         spawns_once=np.array(
             [any(atlas.names[x] in semelparous for x in atlas.lineage(at)) for at in nearest]
         ),
@@ -187,16 +189,17 @@ def _length_shift(atlas: AtlasFile, node: int, length: str) -> float:
         return 0.0
 
 
-def _shift(atlas: AtlasFile, node: int, names: Sequence[str], sex: Sex, length: str) -> Floats:
-    """What takes a node's traits to one sex and kind of length."""
+def _sex_shift(atlas: AtlasFile, node: int, names: Sequence[str], sex: Sex) -> list[float]:
+    """What takes a node's traits to one sex."""
     shifts: Mapping[str, float] = {}
     if atlas.auxiliary and (known := atlas.auxiliary.at(atlas.taxon_of(node))):
         shifts = sex_shifts({name: mean for name, (mean, _) in known.items()}, known, sex)
-    by_sex = np.array([shifts.get(name, 0.0) for name in names])
-    return by_sex + np.isin(names, LENGTH_TRAITS) * _length_shift(atlas, node, length)
+    return [shifts.get(name, 0.0) for name in names]
 
 
-def _auxiliary(atlas: AtlasFile, tree: Hierarchy, nearest: Indices, length: str) -> AuxiliaryTraits | None:
+def _auxiliary(
+    atlas: AtlasFile, tree: Hierarchy, nearest: Indices, by_length: Floats
+) -> AuxiliaryTraits | None:
     if (theirs := atlas.auxiliary) is None:
         return None
     taxa = np.array([atlas.taxon_of(node) for node in nearest])
@@ -204,6 +207,6 @@ def _auxiliary(atlas: AtlasFile, tree: Hierarchy, nearest: Indices, length: str)
     steps = np.hstack([theirs.steps[:, : len(RANKS)], *[theirs.steps[:, -1:] / below] * below])
     gained = steps.cumsum(axis=1)[:, tree.level] - steps.cumsum(axis=1)[:, atlas.level[taxa]]
     mean, sd = theirs.mean[:, taxa].astype(float), theirs.sd[:, taxa].astype(float)
-    mean[theirs.traits.index("condition")] -= [3 * _length_shift(atlas, node, length) for node in taxa]
+    mean[theirs.traits.index("condition")] -= 3 * by_length
     counts = theirs.counts[:, taxa] * (tree.level == atlas.level[taxa])
     return replace(theirs, mean=mean, sd=np.sqrt(sd**2 + gained * (sd > 0)), counts=counts, steps=steps)

@@ -4,14 +4,15 @@ from typing import cast
 
 import numpy as np
 
-from lhbayes.atlas.auxiliary_traits import auxiliary_map
+from lhbayes.atlas.auxiliary_traits import auxiliary_map, traits_named
 from lhbayes.atlas.prior import AtlasPrior
 from lhbayes.models.design import Design
-from lhbayes.population.life_history import Draws, LifeHistory
+from lhbayes.population.life_history import Draws, LifeHistory, weight_a
 from lhbayes.population.recruitment import derive
 from lhbayes.population.tradeoffs import derive_from_tradeoffs
-from lhbayes.traits import Sex, Trait, with_declared
+from lhbayes.traits import Sex
 from lhbayes.tree.hierarchy import Floats
+from lhbayes.tree.mixture import Mixture
 
 # Only sharks and rays have these, so a table of all its groups leaves them out.
 _OF_SOME = ("litter_size", "breeding_interval")
@@ -28,10 +29,9 @@ def life_histories(design: Design, node: int, linked: Floats, rng: np.random.Gen
     if known := prior.known(node):
         means, variances = np.array(list(known.values())).T
         names, matrix, shift = auxiliary_map(names, centre, known, Sex.BOTH)
-    joint = np.diag(np.append(0 * centre, variances))
-    joint[: len(centre), : len(centre)] = covariance
+    [joint] = Mixture(centre[None], covariance[None]).joined(means, variances).covariances
     fish = LifeHistory.of(names, matrix @ joint @ matrix.T, spawns_once=bool(prior.spawns_once[node]))
-    traits = [with_declared(design.traits).get(name) or Trait(name, link="identity") for name in names]
+    traits = traits_named(names, design.traits)
 
     def complete(own: Floats) -> Draws:
         further = rng.normal(means, np.sqrt(variances), (len(own), len(means)))
@@ -49,7 +49,7 @@ def life_histories(design: Design, node: int, linked: Floats, rng: np.random.Gen
             values[name][rows] = each
     derived = derive(values, spawns_once=fish.spawns_once) | beside_the_atlas(design, values, rng)
     if "weight_b" in values:
-        derived["weight_a"] = values["winf"] / values["linf"] ** values["weight_b"]
+        derived["weight_a"] = weight_a(values)
     values |= {name: each for name, each in derived.items() if name not in values}
     return {name: each for name, each in values.items() if name not in _OF_SOME}
 

@@ -97,7 +97,7 @@ def _censor(design: Design, records: Any, scores: Scores) -> None:
 
 
 def _log_normal(
-    name: str, dim: str, design: Design, traits: np.ndarray, prior: tuple[Any, float], scores: Scores
+    name: str, dim: str, design: Design, traits: np.ndarray, prior: tuple[float, float], scores: Scores
 ) -> Any:
     """A standardised size for each of ``traits``. The posterior has it under ``name``, on the link scale."""
     model, names = pm.modelcontext(None), [design.trait_names[j] for j in traits]

@@ -41,6 +41,11 @@ def length_at_maturity(values: Mapping[str, Array]) -> Array:
     return -values["linf"] * np.expm1(values["k"] * (values["t0"] - values["age_maturity"]))
 
 
+def weight_a(values: Mapping[str, Array]) -> Array:
+    """The a of weight = a × length^b that gives each draw its W∞ at its L∞."""
+    return values["winf"] / values["linf"] ** values["weight_b"]
+
+
 @dataclass(frozen=True)
 class LifeHistory:
     """One fish's way of life. ``curve`` is the covariance by which its draws move onto their growth curves.

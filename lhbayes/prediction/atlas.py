@@ -37,12 +37,11 @@ class Atlas(AtlasFile, Source):
     def find(self, query: str) -> Target:
         """A taxon, or after its species and a slash, a named stock."""
         name, slash, stock = str(query).rpartition("/")
-        match = None
+        species = None
         with suppress(InputError):
-            match = self.matcher.match(name) if slash else None
-        if match is None or match.rank != "species":
+            species = super().find(name) if slash else None
+        if species is None or species.rank != "species":
             return super().find(query)
-        species = super().find(name)
         if (node := self.stocks_of(species.node).get(fold(stock))) is None:
             known = listing((quote(self.names[x]) for x in self.stocks_of(species.node).values()), 30)
             text = f"The atlas has no stock {quote(stock.strip())} of {species.taxon}."
@@ -74,8 +73,7 @@ class Atlas(AtlasFile, Source):
 
     def auxiliary_traits(self, target: Target, of: str) -> Known:
         node = self.taxon_of(target.node)
-        below = slice(int(self.level[node]) + 1, target.level + 1 if of == "taxon" else None)
-        return {} if self.auxiliary is None else self.auxiliary.at(node, below)
+        return {} if self.auxiliary is None else self.auxiliary.at(node, self.levels_below(node, target, of))
 
     def records(self, node: int) -> dict[str, int]:
         if self.auxiliary is None:

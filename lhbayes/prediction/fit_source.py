@@ -99,6 +99,9 @@ class FitSource(Source):
     def _draws(self, name: str) -> Floats:
         return flat(self._posterior, name)[self._indices]
 
+    def lineage(self, node: int) -> list[int]:
+        return self._design.hierarchy.lineage(node)[::-1]
+
     def at_node(self, node: int) -> Mixture:
         if self._last is None or self._last[0] != node:
             self._last = node, self._smooth(node)
@@ -268,8 +271,7 @@ class FitSource(Source):
     def auxiliary_traits(self, target: Target, of: str) -> Known:
         if self._prior is None or target.node < 0:
             return {}
-        below = slice(int(self.level[target.node]) + 1, target.level + 1 if of == "taxon" else None)
-        return self._prior.known(target.node, below)
+        return self._prior.known(target.node, self.levels_below(target.node, target, of))
 
     def distribution(self, target: Target, of: str, sex: Sex) -> Distribution:
         return self._of_sex(target, of, sex).with_auxiliary(self.auxiliary_traits(target, of), Sex.BOTH)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lhbayes.notes import InputError, Note, Setting, choose
-from lhbayes.population.life_history import MATURITIES, Draws, LifeHistory
+from lhbayes.population.life_history import MATURITIES, Draws, LifeHistory, weight_a
 from lhbayes.population.productivity import NEEDED, productivity
 from lhbayes.population.recruitment import derive
 from lhbayes.population.thorson import thorson_rates
@@ -172,7 +172,7 @@ def _derive(
     """Add to ``values`` all that follows from them, and return the origins of what was added."""
     component, origins = values.pop("component").astype(int), {}
     if {"weight_b", "winf", "linf"} <= values.keys():
-        values["weight_a"] = values["winf"] / values["linf"] ** values["weight_b"]
+        values["weight_a"] = weight_a(values)
         origins["weight_a"] = Origin.DERIVED
     for name, own in source.own_values(values, target, component, rng).items():
         origins[name], values[name] = Origin.OWN if name in values else Origin.DERIVED, own

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lhbayes.atlas.auxiliary_traits import LITTER, Known, with_auxiliary_traits
+from lhbayes.atlas.auxiliary_traits import LITTER, Known, traits_named, with_auxiliary_traits
 from lhbayes.datasets.fishbase.synonyms import other_names
 from lhbayes.notes import Note, Setting
 from lhbayes.tables.observations import Observations
 from lhbayes.taxa.checklist import Checklist
 from lhbayes.taxa.length_ratios import LengthRatios
 from lhbayes.taxa.names import NameMatcher
-from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Sex, Trait, with_declared
+from lhbayes.traits import CARTILAGINOUS, PREDICTED_TRAITS, Sex, Trait
 from lhbayes.tree.mixture import Floats, Mixture
 
 STOCK_LEVELS = ("stock", "population")
@@ -56,10 +56,7 @@ class Distribution(NamedTuple):
         if not known:
             return self
         names, mixture = with_auxiliary_traits(self.names, self.mixture, known, sex)
-        traits = with_declared(self.traits)
-        return self._replace(
-            traits=[traits.get(x) or Trait(x, link="identity") for x in names], mixture=mixture
-        )
+        return self._replace(traits=traits_named(names, self.traits), mixture=mixture)
 
 
 class Source(ABC):
@@ -169,9 +166,13 @@ class Source(ABC):
             match.node, level, match.taxon, match.rank, match.note, unlisted=query if match.below else ""
         )
 
+    @abstractmethod
     def lineage(self, node: int) -> list[int]:
         """``node`` and then each of its ancestors."""
-        return [node, *self.lineage(int(self.parent[node]))] if node >= 0 else []
+
+    def levels_below(self, node: int, target: Target, of: str) -> slice:
+        """Those from under ``node`` down to the target, or on down to one stock."""
+        return slice(int(self.level[node]) + 1, target.level + 1 if of == "taxon" else None)
 
     def spawns_once(self, target: Target) -> bool:
         """Whether ``target`` is, or lies in, a taxon whose fish die after spawning."""
